@@ -1,0 +1,1 @@
+//! Compiles policyc authorization policies to bundles.

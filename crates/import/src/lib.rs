@@ -1,0 +1,1 @@
+//! Translates other authorization systems and SQL schemas to policyc policies.

@@ -1,0 +1,5 @@
+//! Tokens of the policyc authorization language.
+
+mod span;
+
+pub use span::Span;
