@@ -1,0 +1,4 @@
+//! ACL strings.
+
+pub(crate) mod parse;
+mod path;

@@ -1,0 +1,101 @@
+//! A map from short names, which every check consults for roles, route segments and JSON keys.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+/// The longest name that a [`Key`] holds whole.
+const WHOLE: usize = 16;
+
+/// A name's length and its first and last bytes, so that most names hash and compare as three words with no call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Key(u64, u64, usize);
+
+impl Key {
+    #[inline]
+    fn of(name: &str) -> Key {
+        let bytes = name.as_bytes();
+        let length = bytes.len();
+        if (4..=WHOLE).contains(&length) {
+            // Four overlapping words cover every length in this range without a branch on it.
+            let word = |at: usize| {
+                let chunk = bytes.get(at..).and_then(<[u8]>::first_chunk);
+                u64::from(chunk.map_or(0, |chunk| u32::from_le_bytes(*chunk)))
+            };
+            let (last, inward) = (length - 4, (length - 4).min(4));
+            return Key(word(0) | word(inward) << 32, word(last - inward) | word(last) << 32, length);
+        }
+        Key(bytes.iter().take(3).fold(0, |word, &byte| word << 8 | u64::from(byte)), 0, length)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct NameMap<T> {
+    state: RandomState,
+    table: HashTable<(Key, Box<str>, T)>,
+}
+
+impl<T> Default for NameMap<T> {
+    fn default() -> NameMap<T> {
+        NameMap { state: RandomState::default(), table: HashTable::new() }
+    }
+}
+
+#[inline]
+fn hash(state: &RandomState, key: Key, name: &str) -> u64 {
+    if name.len() <= WHOLE { state.hash_one(u128::from(key.0) << 64 | u128::from(key.1)) } else { state.hash_one(name) }
+}
+
+impl<T> NameMap<T> {
+    #[inline]
+    pub(crate) fn get(&self, name: &str) -> Option<&T> {
+        let key = Key::of(name);
+        let is_it = |(other, text, _): &(Key, Box<str>, T)| key == *other && (name.len() <= WHOLE || **text == *name);
+        self.table.find(hash(&self.state, key, name), is_it).map(|(_, _, value)| value)
+    }
+
+    /// The name's value, which `make` gives if it has none yet.
+    pub(crate) fn entry(&mut self, name: &str, make: impl FnOnce() -> T) -> &mut T {
+        let (key, state) = (Key::of(name), &self.state);
+        let entry =
+            self.table.entry(hash(state, key, name), |entry| *entry.1 == *name, |entry| hash(state, entry.0, &entry.1));
+        &mut entry.or_insert_with(|| (key, name.into(), make())).into_mut().2
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.table.len()
+    }
+}
+
+/// Of two entries with one name, the first stays.
+impl<'a, T> FromIterator<(&'a str, T)> for NameMap<T> {
+    fn from_iter<I: IntoIterator<Item = (&'a str, T)>>(entries: I) -> NameMap<T> {
+        let mut map = NameMap::default();
+        for (name, value) in entries {
+            map.entry(name, || value);
+        }
+        map
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_that_differ_in_any_one_byte_are_told_apart() {
+        for length in 0..40 {
+            let name = "a".repeat(length);
+            let map: NameMap<()> = [(name.as_str(), ())].into_iter().collect();
+            assert!(map.get(&name).is_some());
+            assert!(map.get(&"a".repeat(length + 1)).is_none());
+            for position in 0..length {
+                let mut other = name.clone();
+                other.replace_range(position..=position, "b");
+                assert!(map.get(&other).is_none(), "{other}");
+                assert!(length > WHOLE || Key::of(&other) != Key::of(&name), "{other}");
+            }
+        }
+    }
+}

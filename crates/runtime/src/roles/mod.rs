@@ -1,0 +1,5 @@
+//! Roles.
+
+mod set;
+
+pub use set::RoleSet;
