@@ -32,21 +32,61 @@ pub enum DeclarationKind {
     Default(Effect),
     User(Vec<Field>),
     Context(Vec<Field>),
-    Enum { name: Name, values: Vec<Name> },
+    Enum {
+        name: Name,
+        values: Vec<Name>,
+    },
     Model(Model),
-    Action { names: Vec<Name>, kind: Name },
-    ActionGroup { name: Name, members: Vec<Name> },
-    Role { names: Vec<Name>, includes: Vec<Name>, when: Option<Expression> },
-    RolePrefix { prefix: Name, from: Option<Expression> },
-    Extern { name: Name, parameters: Vec<Field>, result: Type },
-    Let { name: Name, value: Expression },
+    Action {
+        names: Vec<Name>,
+        kind: Name,
+    },
+    ActionGroup {
+        name: Name,
+        members: Vec<Name>,
+    },
+    Role {
+        names: Vec<Name>,
+        includes: Vec<Name>,
+        when: Option<Expression>,
+    },
+    RolePrefix {
+        prefix: Name,
+        from: Option<Expression>,
+    },
+    Extern {
+        name: Name,
+        parameters: Vec<Field>,
+        result: Type,
+    },
+    Let {
+        name: Name,
+        value: Expression,
+    },
     Rule(Rule),
-    Set { field: Name, value: Expression, actions: Selector, models: Selector, clauses: Clauses },
-    Readonly { fields: Vec<Name>, models: Selector, clauses: Clauses },
+    Set {
+        field: Name,
+        value: Expression,
+        actions: Selector,
+        models: Selector,
+        clauses: Clauses,
+    },
+    Readonly {
+        fields: Vec<Name>,
+        models: Selector,
+        clauses: Clauses,
+    },
     Restrict(Restriction),
     Acl(Vec<AclEntry>),
-    Sample { name: Name, of: Name, value: Expression },
-    Test { name: Name, entries: Vec<Entry> },
+    Sample {
+        name: Name,
+        of: Name,
+        value: Expression,
+    },
+    Test {
+        name: Name,
+        entries: Vec<Entry>,
+    },
     /// Did not parse. Holds the name that it set out to declare, if it got that far.
     Invalid(Option<Name>),
 }
@@ -180,11 +220,20 @@ pub enum ExpressionKind {
     Object(Vec<Entry>),
     /// `a.b."c"`. In a key, a lone quoted string, `null`, `true` and `false` are paths of one name too.
     Path(Vec<Name>),
-    Call { name: Name, arguments: Vec<Expression> },
+    Call {
+        name: Name,
+        arguments: Vec<Expression>,
+    },
     /// `now - 1d`, with the duration in signed seconds.
-    Shift { base: Box<Expression>, seconds: i64 },
+    Shift {
+        base: Box<Expression>,
+        seconds: i64,
+    },
     /// `sample with { ... }`.
-    With { base: Box<Expression>, changes: Vec<Entry> },
+    With {
+        base: Box<Expression>,
+        changes: Vec<Entry>,
+    },
     /// Did not parse, and was reported.
     Invalid,
 }

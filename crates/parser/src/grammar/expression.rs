@@ -1,0 +1,148 @@
+//! Conditions and values.
+
+use policy_lexer::{Span, TokenKind};
+
+use super::entries::{BRACES, ROUND, SQUARE, read_entries};
+use super::input::{Input, Outcome, Place, colon, eat, expected, here, read_name, read_names, report};
+use super::keywords::{CLAUSES, DECLARATIONS};
+use super::{messages, recovery};
+use crate::ast::{Entry, Expression, ExpressionKind};
+
+pub(super) fn invalid(span: Span) -> Expression {
+    Expression { kind: ExpressionKind::Invalid, span }
+}
+
+/// Whether the next token may extend what came before. Between brackets, a line end separates entries instead.
+fn may_extend(input: &mut Input<'_, '_>, place: Place<'_>) -> bool {
+    place.continues_line() || input.state().closers.is_empty()
+}
+
+pub(super) fn expression(input: &mut Input<'_, '_>) -> Outcome<Expression> {
+    let start = here(input);
+    let kind = match start.kind() {
+        Some(TokenKind::OpenBrace) => ExpressionKind::Object(object(input)?),
+        Some(TokenKind::OpenBracket) => ExpressionKind::List(read_entries(input, SQUARE, element)?),
+        _ => match literal(input, start) {
+            Some(kind) => {
+                input.skip();
+                kind
+            }
+            None => changed_reference(input)?,
+        },
+    };
+    let end = here(input);
+    refuse_operator(input, end)?;
+    Ok(Expression { kind, span: start.until(end) })
+}
+
+/// Fails if what was read is only the first operand of another language's operator, and so means nothing alone.
+fn refuse_operator(input: &mut Input<'_, '_>, next: Place<'_>) -> Outcome<()> {
+    let is_operator = match next.kind() {
+        Some(TokenKind::Foreign | TokenKind::Equals) => true,
+        Some(TokenKind::Invalid) => next.continues_line(),
+        Some(TokenKind::Word) => {
+            next.continues_line() && !CLAUSES.contains(&next.text()) && messages::habit(next).is_some()
+        }
+        _ => false,
+    };
+    if is_operator { Err(report(input, messages::foreign_operator)) } else { Ok(()) }
+}
+
+fn literal(input: &mut Input<'_, '_>, place: Place<'_>) -> Option<ExpressionKind> {
+    let (token, next) = (place.token()?, place.next());
+    let is_reference = match next.kind() {
+        Some(TokenKind::Dot | TokenKind::Plus | TokenKind::Minus) => true,
+        Some(TokenKind::OpenParenthesis) => may_extend(input, next),
+        Some(TokenKind::Word) => next.text() == "with" && may_extend(input, next),
+        _ => false,
+    };
+    Some(match token.kind {
+        TokenKind::Int => ExpressionKind::Int(token.int(place.source)?),
+        TokenKind::Float => ExpressionKind::Float(token.float(place.source)?),
+        _ if is_reference => return None,
+        TokenKind::String => ExpressionKind::String(token.name(place.source)?.into_owned()),
+        _ => match place.text() {
+            "null" => ExpressionKind::Null,
+            "true" => ExpressionKind::Bool(true),
+            "false" => ExpressionKind::Bool(false),
+            _ => return None,
+        },
+    })
+}
+
+fn changed_reference(input: &mut Input<'_, '_>) -> Outcome<ExpressionKind> {
+    let base = reference(input, "a value")?;
+    let place = here(input);
+    if place.text() != "with" || !may_extend(input, place) {
+        return Ok(base.kind);
+    }
+    input.skip();
+    Ok(ExpressionKind::With { base: Box::new(base), changes: object(input)? })
+}
+
+fn reference(input: &mut Input<'_, '_>, what: &str) -> Outcome<Expression> {
+    let start = here(input);
+    if !start.is_name() {
+        return expected(input, what, &[]);
+    }
+    let next = start.next();
+    let is_keyword = |word| word == "with" || word == "for" || CLAUSES.contains(&word) || DECLARATIONS.contains(&word);
+    if matches!(start.text(), "not" | "NOT")
+        && next.continues_line()
+        && messages::starts_value(next)
+        && (!is_keyword(next.text()) || next.next().is(TokenKind::Dot))
+    {
+        return Err(report(input, messages::foreign_operator));
+    }
+    let base = if next.is(TokenKind::OpenParenthesis) && may_extend(input, next) {
+        let kind =
+            ExpressionKind::Call { name: read_name(input, what)?, arguments: read_entries(input, ROUND, element)? };
+        Expression { kind, span: start.until(here(input)) }
+    } else {
+        path(input)?
+    };
+    let sign = match here(input).kind() {
+        Some(TokenKind::Plus) => 1,
+        Some(TokenKind::Minus) => -1,
+        _ => return Ok(base),
+    };
+    input.skip();
+    let Some(seconds) = input.peek().and_then(|token| token.seconds(start.source)) else {
+        return expected(input, "a duration", &[]);
+    };
+    input.skip();
+    let kind = ExpressionKind::Shift { base: Box::new(base), seconds: sign * seconds };
+    Ok(Expression { kind, span: start.until(here(input)) })
+}
+
+pub(super) fn path(input: &mut Input<'_, '_>) -> Outcome<Expression> {
+    let start = here(input);
+    let names = read_names(input, TokenKind::Dot, "a name")?;
+    Ok(Expression { kind: ExpressionKind::Path(names), span: start.until(here(input)) })
+}
+
+/// An expression that ends an entry. A faulty one stays as `Invalid`, so that its list does not seem shorter.
+pub(super) fn element(input: &mut Input<'_, '_>) -> Outcome<Expression> {
+    let start = here(input);
+    expression(input).or_else(|_| Ok(pass_over(input, start)))
+}
+
+fn pass_over(input: &mut Input<'_, '_>, start: Place<'_>) -> Expression {
+    recovery::skip_entry(input, start.index);
+    invalid(start.until(here(input)))
+}
+
+pub(super) fn object(input: &mut Input<'_, '_>) -> Outcome<Vec<Entry>> {
+    read_entries(input, BRACES, entry)
+}
+
+fn entry(input: &mut Input<'_, '_>) -> Outcome<Entry> {
+    let start = here(input);
+    let Ok(key) = reference(input, "a key") else {
+        let key = pass_over(input, start);
+        return Ok(Entry { value: invalid(key.span), key });
+    };
+    let has_colon = eat(input, TokenKind::Colon) || input.parse(colon()).is_ok();
+    let value = if has_colon { element(input)? } else { pass_over(input, start) };
+    Ok(Entry { key, value })
+}

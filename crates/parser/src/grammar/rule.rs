@@ -1,0 +1,145 @@
+//! Rules, their clauses, and restrictions.
+
+use chumsky::Parser;
+use chumsky::primitive::{custom, group};
+use policy_lexer::{SyntaxError, TokenKind};
+
+use super::entries::{SQUARE, entries};
+use super::expression::expression;
+use super::input::{
+    Input, Outcome, Place, Syntax, after, clause, eat, expected, here, keyword, mark, name, names, read_names, report,
+    string, symbol,
+};
+use super::keywords::CLAUSES;
+use crate::ast::{Clauses, DeclarationKind, Effect, FieldList, Restriction, Rule, Selector};
+
+pub(super) fn effect(input: &mut Input<'_, '_>) -> Outcome<Effect> {
+    let effect = match here(input).text() {
+        "allow" => Effect::Allow,
+        "deny" => Effect::Deny,
+        _ => return expected(input, "`allow` or `deny`", &["allow", "deny"]),
+    };
+    input.skip();
+    Ok(effect)
+}
+
+fn selector<'a>(what: &'static str) -> impl Syntax<'a, Selector> {
+    custom(move |input| {
+        let span = here(input).span();
+        if eat(input, TokenKind::Star) {
+            return Ok(Selector::All(span));
+        }
+        read_names(input, TokenKind::Comma, what).map(Selector::Names)
+    })
+}
+
+fn actions<'a>() -> impl Syntax<'a, Selector> {
+    selector("an action")
+}
+
+fn models<'a>() -> impl Syntax<'a, Selector> {
+    keyword("on").ignore_then(selector("a model"))
+}
+
+pub(super) fn rule<'a>(effect: Effect) -> impl Syntax<'a, DeclarationKind> {
+    group((actions(), models(), custom(clauses)))
+        .map(move |(actions, models, clauses)| DeclarationKind::Rule(Rule { effect, actions, models, clauses }))
+}
+
+pub(super) fn set<'a>() -> impl Syntax<'a, DeclarationKind> {
+    let value = symbol(TokenKind::Equals, "`=`").ignore_then(custom(expression));
+    group((name("a field"), value, clause(keyword("for")).ignore_then(actions()), models(), custom(clauses)))
+        .map(|(field, value, actions, models, clauses)| DeclarationKind::Set { field, value, actions, models, clauses })
+}
+
+pub(super) fn readonly<'a>() -> impl Syntax<'a, DeclarationKind> {
+    group((names("a field"), models(), custom(clauses))).map(|(fields, models, clauses)| DeclarationKind::Readonly {
+        fields,
+        models,
+        clauses,
+    })
+}
+
+fn clauses(input: &mut Input<'_, '_>) -> Outcome<Clauses> {
+    let mut clauses = Clauses::default();
+    let mut seen = 0_u8;
+    loop {
+        let start = here(input);
+        let word = start.text();
+        let Some(index) = CLAUSES.iter().position(|&clause| clause == word) else { return Ok(clauses) };
+        if seen & (1 << index) != 0 {
+            report(input, repeated);
+        }
+        seen |= 1 << index;
+        mark(input, |mark| mark.starts_clause = true);
+        input.skip();
+        match word {
+            "to" => clauses.to = input.parse(names("a role"))?,
+            "except" => clauses.except = input.parse(names("a role"))?,
+            "in" => clauses.namespaces = input.parse(names("a namespace"))?,
+            "when" => clauses.when = Some(expression(input)?),
+            "unless" => clauses.unless = Some(expression(input)?),
+            "because" => clauses.because = Some(input.parse(string("a message"))?),
+            "fields" => {
+                let names = input.parse(entries(SQUARE, name("a field")))?;
+                clauses.fields = Some(FieldList { names, span: start.next().until(here(input)) });
+            }
+            _ => {
+                input.parse(keyword("deleted"))?;
+                clauses.including_deleted = Some(start.until(here(input)));
+            }
+        }
+    }
+}
+
+fn repeated(place: Place<'_>) -> SyntaxError {
+    let help = match place.text() {
+        "when" => "to require both conditions, write `when { _and: [first, second] }`",
+        "unless" => "to exempt either case, write `unless [first, second]`",
+        "because" | "including" => "remove one of them",
+        _ => "give all the names in one clause, with commas between them",
+    };
+    SyntaxError::new("E0026", format!("this rule already has a `{}` clause", place.text()), place.span())
+        .with_help(help)
+}
+
+pub(super) fn restriction<'a>() -> impl Syntax<'a, DeclarationKind> {
+    let actions = custom(|input| if names_actions(here(input)) { input.parse(actions()).map(Some) } else { Ok(None) });
+    let namespaces = after("in", names("a namespace")).map(Option::unwrap_or_default);
+    group((actions, after("on", selector("a model")), namespaces, custom(effect), custom(expression))).map(
+        |(actions, models, namespaces, effect, identities)| {
+            DeclarationKind::Restrict(Restriction { actions, models, namespaces, effect, identities })
+        },
+    )
+}
+
+/// Whether a restriction opens with actions. One may be called `on` or `deny`, which only what follows can tell.
+fn names_actions(place: Place<'_>) -> bool {
+    let next = place.next();
+    match place.text() {
+        "allow" | "deny" | "on" | "in" if next.is(TokenKind::Comma) => true,
+        "allow" | "deny" => {
+            let effect_takes_list = next.next().is(TokenKind::OpenBracket);
+            reaches_effect(next) && (matches!(next.text(), "on" | "in") || effect_takes_list)
+        }
+        "on" | "in" => !reaches_effect(place) && reaches_effect(next),
+        _ => {
+            place.is(TokenKind::Star)
+                || (place.is_name()
+                    && !matches!(next.kind(), Some(TokenKind::OpenBracket | TokenKind::OpenParenthesis)))
+        }
+    }
+}
+
+/// Whether `[on models] [in namespaces] effect` starts here.
+fn reaches_effect(mut place: Place<'_>) -> bool {
+    for word in ["on", "in"] {
+        if place.text() == word {
+            place = place.next().next();
+            while place.is(TokenKind::Comma) {
+                place = place.next().next();
+            }
+        }
+    }
+    matches!(place.text(), "allow" | "deny")
+}
