@@ -1,0 +1,46 @@
+//! `policyc fmt`.
+
+use clap::Args;
+
+use crate::failure::{Failure, Result, Status};
+use crate::input::Input;
+use crate::output::{self, Output};
+
+/// Lay policies out in the standard style
+#[derive(Args)]
+#[command(after_help = "Files are changed in place, and one that does not parse is left as it is.
+Standard input is formatted to standard output.
+
+Examples:
+  policyc fmt *.policy
+  policyc fmt --check *.policy")]
+pub struct Fmt {
+    /// Policy sources
+    #[arg(value_name = "POLICY", default_value = "-", value_hint = clap::ValueHint::FilePath)]
+    policies: Vec<Input>,
+    /// Change nothing; list the files that are not formatted, and exit with 1 if there are any
+    #[arg(long)]
+    check: bool,
+}
+
+impl Fmt {
+    pub fn run(self, output: &mut Output) -> Result<Status> {
+        super::for_each(&self.policies, output, |input, output| self.format(input, output))
+    }
+
+    fn format(&self, input: &Input, output: &mut Output) -> Result<Status> {
+        let source = input.text(policy_lexer::MAX_SOURCE_BYTES)?;
+        let formatted = policy_parser::format(&source)
+            .map_err(|errors| Failure::fault(errors.first().map(ToString::to_string).unwrap_or_default()).at(input))?;
+        // A checkout may have changed the line ends, and that is no reason to fail or to touch the file.
+        let changed = source.replace("\r\n", "\n") != formatted;
+        match input.path() {
+            _ if self.check && changed => output.line(policy_runtime::internal::printable(&input.to_string()))?,
+            _ if self.check => {}
+            None => output.write(formatted)?,
+            Some(path) if changed => output::replace(path, formatted.as_bytes())?,
+            Some(_) => {}
+        }
+        Ok(Status::fault_if(self.check && changed))
+    }
+}
