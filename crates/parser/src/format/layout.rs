@@ -71,7 +71,7 @@ fn must_break(left: &Piece<'_>, right: &Piece<'_>) -> bool {
     if right.before.comments.is_empty() {
         opens(left) && !closes(right) && right.before.breaks_line()
     } else {
-        right.mark.starts_entry || closes(right) || right.before.breaks_line()
+        right.mark.starts_entry || right.before.breaks_line()
     }
 }
 

@@ -49,7 +49,8 @@ fn opening_word<'a>(input: &mut Input<'a, '_>, previous: Option<&mut Declaration
     let (what, words) = match (place.continues_line(), continuations) {
         (true, []) => ("the end of the declaration", Vec::new()),
         (true, words) => ("a clause or the end of the declaration", words.to_vec()),
-        (false, words) => ("a declaration", [words, DECLARATIONS].concat()),
+        (false, []) => ("a declaration", DECLARATIONS.to_vec()),
+        (false, words) => ("a declaration or a clause", [words, DECLARATIONS].concat()),
     };
     report(input, |place| stray(place, what, &words));
     let meant =
@@ -78,8 +79,7 @@ fn continuations(kind: &DeclarationKind) -> &'static [&'static str] {
 
 fn stray(place: Place<'_>, what: &str, words: &[&str]) -> SyntaxError {
     if place.kind().is_some_and(TokenKind::closes) {
-        let error = SyntaxError::new("E0025", format!("this `{}` closes nothing", place.text()), place.span());
-        return error.with_help("remove it, or add the bracket that it should close");
+        return messages::stray_closer(place);
     }
     let error = messages::unexpected(place, what, words);
     match place.kind() {

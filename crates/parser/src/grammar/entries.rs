@@ -86,6 +86,14 @@ fn close(input: &mut Input<'_, '_>, opener: Place<'_>, brackets: Brackets) -> bo
             input.skip();
         }
         Some(kind) if !kind.closes() => return false,
+        Some(_)
+            if place.next().is(brackets.closer)
+                && recovery::is_mistyped_closer(place.next(), &input.state().closers) =>
+        {
+            report(input, messages::stray_closer);
+            input.skip();
+            input.skip();
+        }
         Some(kind)
             if !input.state().closers.contains(&kind)
                 || recovery::is_mistyped_closer(place, &input.state().closers) =>

@@ -170,7 +170,7 @@ pub(super) fn comments_above(input: &mut Input<'_, '_>) -> Vec<String> {
     for comment in comments.iter().take(count).rev() {
         let text = place.source.get(comment.range()).and_then(|text| text.strip_prefix("//"));
         let gap = place.source.get(comment.end as usize..below).unwrap_or_default();
-        let Some(text) = text.filter(|_| gap.trim_ascii_start().is_empty() && line_ends(gap) == 1) else { break };
+        let Some(text) = text.filter(|_| gap.trim_ascii_end().is_empty() && line_ends(gap) == 1) else { break };
         below = comment.start as usize;
         let before = place.source.get(..below).unwrap_or_default().trim_end_matches([' ', '\t', '\u{feff}']);
         if !before.is_empty() && !before.ends_with(['\n', '\r']) {

@@ -3,6 +3,7 @@
 use policy_lexer::{Span, SyntaxError, TokenKind, excerpt};
 
 use super::input::Place;
+use super::keywords::{CLAUSES, MODIFIERS};
 
 pub(super) fn suggest(error: SyntaxError, text: &str) -> SyntaxError {
     error.with_help(format!("did you mean `{text}`?")).with_replacement(text)
@@ -93,6 +94,10 @@ pub(super) fn unexpected(place: Place<'_>, what: &str, words: &[&str]) -> Syntax
         (TokenKind::Foreign, _) if found == "<" && place.previous().text().starts_with(char::is_uppercase) => {
             error.with_help("a list type is written `[T]`, and an optional one `T?`")
         }
+        (TokenKind::Word, _) if words == MODIFIERS => error.with_help(format!(
+            "the modifiers are `{}`; a field is required unless its type ends in `?`",
+            words.join("`, `")
+        )),
         (TokenKind::Foreign | TokenKind::Word, _) if habit(place).is_some() => foreign_operator(place),
         (_, "`:`") if found == "in" => error.with_help(IN_HELP),
         (TokenKind::OpenBracket, _) if previous == "in" => error.with_help(IN_HELP),
@@ -143,9 +148,14 @@ pub(super) fn missing_keyword(place: Place<'_>, word: &'static str) -> SyntaxErr
     match place.next().text() {
         _ if word != "on" || !place.continues_line() || !place.is_name() || place.previous().text() == "on" => error,
         "on" => error.with_help("put a comma between the names"),
-        _ if super::keywords::CLAUSES.contains(&place.text()) => error,
+        _ if CLAUSES.contains(&place.text()) => error,
         _ => error.with_replacement(format!("on {}", place.text())),
     }
+}
+
+pub(super) fn stray_closer(place: Place<'_>) -> SyntaxError {
+    SyntaxError::new("E0025", format!("this `{}` closes nothing", place.text()), place.span())
+        .with_help("remove it, or add the bracket that it should close")
 }
 
 pub(super) fn missing_separator(place: Place<'_>) -> SyntaxError {

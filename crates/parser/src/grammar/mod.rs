@@ -45,10 +45,13 @@ pub(crate) fn parse_tokens(source: &str, lexed: &Lexed, marks: Option<&mut [Mark
     if !state.errors.is_empty() {
         // An unfinished declaration swallows the next one. Layout shows where each was meant to start, but the
         // language gives layout no meaning, so it is consulted only once the source is known to be wrong.
-        state.errors.clear();
+        let first_errors = std::mem::take(&mut state.errors);
         declarations.clear();
         for section in recovery::sections(source, &lexed.tokens) {
             declarations.append(&mut run(&mut state, section));
+        }
+        if state.errors.is_empty() {
+            state.errors = first_errors;
         }
     }
     let mut errors = lexed.errors.clone();

@@ -7,10 +7,10 @@ use policy_lexer::{Token, TokenKind};
 use super::input::{Input, Place, Syntax, here};
 use super::keywords::{CLAUSES, DECLARATIONS};
 
-/// How many bytes precede a token on its line.
+/// How many bytes precede a token on its line, counted no further than any real indentation.
 fn indentation(place: Place<'_>) -> usize {
     let before = place.source.get(..place.span().start as usize).unwrap_or_default();
-    before.bytes().rev().take_while(|byte| !matches!(byte, b'\n' | b'\r')).count()
+    before.bytes().rev().take(200).take_while(|byte| !matches!(byte, b'\n' | b'\r')).count()
 }
 
 /// Whether a line opens as a declaration does, and as no entry can.
@@ -61,7 +61,7 @@ fn skip_until(input: &mut Input<'_, '_>, stop: impl Fn(Place<'_>) -> bool) {
 /// Passes over the rest of the entry that began at the token `start`.
 pub(super) fn skip_entry(input: &mut Input<'_, '_>, start: usize) {
     skip_until(input, |place| {
-        let dangles = place.is(TokenKind::Foreign) || place.previous().is(TokenKind::Foreign);
+        let dangles = place.is(TokenKind::Foreign) || matches!(place.previous().text(), "&&" | "||");
         place.kind().is_some_and(|kind| kind.closes() || kind == TokenKind::Comma)
             || (place.index > start && ends_entry(place) && !dangles)
     });
