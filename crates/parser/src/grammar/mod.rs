@@ -50,7 +50,7 @@ pub(crate) fn parse_tokens(source: &str, lexed: &Lexed, marks: Option<&mut [Mark
         for section in recovery::sections(source, &lexed.tokens) {
             declarations.append(&mut run(&mut state, section));
         }
-        if state.errors.is_empty() {
+        if state.errors.is_empty() && lexed.errors.is_empty() {
             state.errors = first_errors;
         }
     }
