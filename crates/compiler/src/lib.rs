@@ -1,1 +1,29 @@
 //! Compiles policyc authorization policies to bundles.
+//!
+//! ```
+//! use policy_compiler::Compiler;
+//!
+//! let compilation = Compiler::new().compile("blog.policy", "model page { id: Int key }\nallow raed on page");
+//! assert_eq!(compilation.bundle(), None);
+//! assert_eq!(compilation.diagnostics()[0].help.as_deref(), Some("did you mean `read`?"));
+//! ```
+
+#![forbid(unsafe_code)]
+
+#[doc(hidden)]
+pub mod analysis;
+mod check;
+mod compiler;
+mod diagnostic;
+mod files;
+mod imports;
+pub mod limits;
+mod source;
+mod testing;
+
+pub use compiler::{Compilation, Compiler};
+pub use diagnostic::{Diagnostic, Diagnostics, Fix, Label, Severity};
+pub use files::{FileLoader, build};
+pub use imports::Loader;
+pub use source::{Location, Source};
+pub use testing::{Expectation, Test};

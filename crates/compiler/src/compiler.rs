@@ -1,0 +1,108 @@
+//! The way through the compiler, and what comes out.
+
+use std::fmt;
+use std::path::Path;
+
+use crate::analysis::Analysis;
+use crate::check;
+use crate::diagnostic::{Diagnostics, Report};
+use crate::imports::{self, Loader};
+use crate::source::Source;
+use crate::testing::Test;
+
+/// Compiles policies. It reads no file, unless through [`compile_file`](Compiler::compile_file) or a loader.
+#[derive(Default)]
+pub struct Compiler<'a> {
+    loader: Option<Box<dyn Loader + 'a>>,
+    analyses: bool,
+}
+
+impl<'a> Compiler<'a> {
+    /// A compiler with no loader.
+    pub fn new() -> Self {
+        Compiler::default()
+    }
+
+    /// Takes imports from this loader.
+    #[must_use]
+    pub fn with_loader(self, loader: impl Loader + 'a) -> Self {
+        Compiler { loader: Some(Box::new(loader)), ..self }
+    }
+
+    /// Also builds [`Compilation::analysis`].
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_analysis(self) -> Self {
+        Compiler { analyses: true, ..self }
+    }
+
+    /// Compiles text, or bytes in UTF-8 or UTF-16. Diagnostics show `path`, and the bundle only its last part.
+    pub fn compile(&self, path: impl AsRef<Path>, source: impl AsRef<[u8]>) -> Compilation {
+        self.run(path.as_ref(), source.as_ref(), self.loader())
+    }
+
+    pub(crate) fn loader(&self) -> Option<&dyn Loader> {
+        self.loader.as_deref()
+    }
+
+    pub(crate) fn run(&self, path: &Path, bytes: &[u8], loader: Option<&dyn Loader>) -> Compilation {
+        let mut report = Report::default();
+        let joined = imports::join(path, bytes, loader, &mut report);
+        let check::Output { bundle, tests, analysis } = check::check(&joined, &mut report, self.analyses);
+        Compilation { diagnostics: report.finish(joined.sources), bundle, tests, analysis }
+    }
+}
+
+impl fmt::Debug for Compiler<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Compiler").finish_non_exhaustive()
+    }
+}
+
+/// What came of compiling a policy.
+#[must_use]
+pub struct Compilation {
+    diagnostics: Diagnostics,
+    bundle: Option<Vec<u8>>,
+    tests: Vec<Test>,
+    analysis: Option<Analysis>,
+}
+
+impl Compilation {
+    /// Every error and warning.
+    pub fn diagnostics(&self) -> &Diagnostics {
+        &self.diagnostics
+    }
+
+    /// The bundle, unless there are errors.
+    pub fn bundle(&self) -> Option<&[u8]> {
+        self.bundle.as_deref()
+    }
+
+    /// Draws the diagnostics on the source, for a terminal. With none the text is empty.
+    pub fn render(&self, colour: bool) -> String {
+        self.diagnostics.render(colour)
+    }
+
+    /// The policy's files, starting with the one that was given. A bundle numbers its files in this order.
+    pub fn sources(&self) -> &[Source] {
+        self.diagnostics.sources()
+    }
+
+    /// The `test` blocks that have no errors, in source order.
+    pub fn tests(&self) -> &[Test] {
+        &self.tests
+    }
+
+    /// Names and types for an editor, even if there are errors. It needs [`Compiler::with_analysis`].
+    #[doc(hidden)]
+    pub fn analysis(&self) -> Option<&Analysis> {
+        self.analysis.as_ref()
+    }
+}
+
+impl fmt::Debug for Compilation {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Compilation").field("diagnostics", &self.diagnostics).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,186 @@
+//! Parses a policy's files, following its imports through a loader.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use foldhash::HashMap;
+use policy_lexer::Span;
+use policy_parser::ast::{Declaration, DeclarationKind};
+
+use crate::diagnostic::{Problem, Report, Word, codes, ticks};
+use crate::limits::{FILE_BYTES, FILES, SOURCE_BYTES};
+use crate::source::{Place, Source};
+
+/// Supplies the files that a policy imports. A closure from a path to bytes is one.
+///
+/// ```
+/// use std::path::Path;
+///
+/// let loader = |path: &Path| match path.to_str() {
+///     Some("schema.policy") => Ok(b"model page { id: Int key }".to_vec()),
+///     _ => Err(std::io::ErrorKind::NotFound.into()),
+/// };
+/// let compiler = policy_compiler::Compiler::new().with_loader(loader);
+/// assert!(compiler.compile("blog.policy", "import \"schema.policy\"\nallow read on page").bundle().is_some());
+/// ```
+pub trait Loader {
+    /// The file's bytes, in UTF-8 or UTF-16. The path is the first file's folder joined with the imported file's name.
+    ///
+    /// # Errors
+    ///
+    /// An error becomes a diagnostic on the `import`.
+    fn load(&self, path: &Path) -> io::Result<Vec<u8>>;
+
+    /// A path that is the same for every way of reaching one file, so that it is joined once.
+    fn identify(&self, path: &Path) -> PathBuf {
+        path.to_owned()
+    }
+}
+
+impl<F: Fn(&Path) -> io::Result<Vec<u8>>> Loader for F {
+    fn load(&self, path: &Path) -> io::Result<Vec<u8>> {
+        self(path)
+    }
+}
+
+/// Every file of a policy, parsed.
+#[derive(Default)]
+pub(crate) struct Joined {
+    pub sources: Vec<Source>,
+    /// Each with its file. An imported file's declarations stand where it is first imported.
+    pub declarations: Vec<(u32, Declaration)>,
+    /// Each `import` that led to a file.
+    pub imports: Vec<(Place, u32)>,
+    /// A file could not be read, so a name that seems undeclared is no further error.
+    pub incomplete: bool,
+}
+
+struct Joiner<'a> {
+    loader: Option<&'a dyn Loader>,
+    report: &'a mut Report,
+    folder: &'a Path,
+    joined: Joined,
+    files: HashMap<PathBuf, u32>,
+    /// The files being joined, innermost last, with the declarations still to come.
+    open: Vec<(u32, std::vec::IntoIter<Declaration>)>,
+    bytes: usize,
+}
+
+pub(crate) fn join(path: &Path, bytes: &[u8], loader: Option<&dyn Loader>, report: &mut Report) -> Joined {
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let (joined, files) = Default::default();
+    let mut joiner = Joiner { loader, report, folder, joined, files, open: Vec::new(), bytes: 0 };
+    joiner.files.insert(loader.map_or_else(|| path.to_owned(), |loader| loader.identify(path)), 0);
+    joiner.add(path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned(), path.to_owned(), bytes);
+    while let Some((file, rest)) = joiner.open.last_mut() {
+        let file = *file;
+        match rest.next() {
+            None => drop(joiner.open.pop()),
+            Some(Declaration { kind: DeclarationKind::Import(name), .. }) => {
+                if let Err(problem) = joiner.import(Word::new(file, &name)) {
+                    joiner.refuse(problem);
+                }
+            }
+            Some(declaration) => joiner.joined.declarations.push((file, declaration)),
+        }
+    }
+    joiner.joined
+}
+
+/// The name of a file imported by another, without `.` and with `..` only at the start.
+fn resolve(importer: &str, target: &str) -> String {
+    let mut parts: Vec<&str> = importer.split('/').collect();
+    parts.pop();
+    for part in target.split('/') {
+        match part {
+            "" | "." => {}
+            ".." if parts.last().is_some_and(|last| *last != "..") => drop(parts.pop()),
+            _ => parts.push(part),
+        }
+    }
+    parts.join("/")
+}
+
+impl Joiner<'_> {
+    fn refuse(&mut self, problem: Problem) {
+        self.joined.incomplete = true;
+        self.report.add(problem);
+    }
+
+    fn add(&mut self, name: String, path: PathBuf, bytes: &[u8]) {
+        let file = self.joined.sources.len() as u32;
+        let start = Place::new(file, Span::default());
+        // UTF-16 takes at most twice the bytes of UTF-8.
+        let decoded = (bytes.len() <= 2 * FILE_BYTES + 2).then(|| policy_lexer::decode(bytes));
+        let text = match decoded {
+            Some(Ok(text)) if text.len() <= FILE_BYTES => text.into_owned(),
+            Some(Err(error)) => {
+                // Blank text up to the fault gives the diagnostic its line and column.
+                let text = "\n".repeat(error.line - 1) + &" ".repeat(error.column - 1) + "\u{fffd}";
+                let place = start.part(text.len() - '\u{fffd}'.len_utf8()..text.len());
+                self.refuse(Problem::new(codes::ENCODING, place, error.message).help(error.help));
+                return self.joined.sources.push(Source::new(name, path, text));
+            }
+            _ => {
+                let message = format!("the file is larger than {} MiB", FILE_BYTES >> 20);
+                self.refuse(Problem::new(codes::LIMIT, start, message));
+                String::new()
+            }
+        };
+        self.bytes += if text.is_empty() { bytes.len() } else { text.len() };
+        let parsed = policy_parser::parse(&text);
+        parsed.errors.into_iter().for_each(|error| self.report.add(Problem::syntax(file, error)));
+        self.joined.declarations.reserve(parsed.file.declarations.len());
+        self.open.push((file, parsed.file.declarations.into_iter()));
+        self.joined.sources.push(Source::new(name, path, text));
+    }
+
+    fn import(&mut self, target: Word<'_>) -> Result<(), Problem> {
+        let problem = |code, message: String| Problem::new(code, target.place, message);
+        if target.text.starts_with('/') || target.text.contains(['\\', ':']) || target.text.is_empty() {
+            let message = format!("{} is not a relative path", ticks(target.text));
+            let help = "name the file relative to this one, with `/` between folders";
+            return Err(problem(codes::IMPORT_PATH, message).help(help));
+        }
+        let unreadable = |why: String| problem(codes::UNREADABLE, format!("cannot import {}{why}", ticks(target.text)));
+        let loader = self.loader.ok_or_else(|| {
+            unreadable(String::new()).help("this source was compiled without a loader; compile it from its file")
+        })?;
+        let importer = self.joined.sources.get(target.place.file as usize).map_or("", Source::name);
+        let name = resolve(importer, target.text);
+        let path = self.folder.join(&name);
+        let identity = loader.identify(&path);
+        if let Some(&file) = self.files.get(&identity) {
+            self.joined.imports.push((target.place, file));
+            // Files are numbered as they are opened, so the open ones are in order.
+            if self.open.binary_search_by_key(&file, |(file, _)| *file).is_ok() {
+                let cycle = problem(codes::CYCLE, format!("{} imports itself", ticks(&name)));
+                let help = "move what the files share to one that imports neither";
+                self.report.add(cycle.label("through this import").help(help));
+            }
+            return Ok(());
+        }
+        let file = self.joined.sources.len();
+        if file >= FILES {
+            return Err(problem(codes::LIMIT, format!("the policy has more than {FILES} files")));
+        }
+        let too_large = || problem(codes::LIMIT, format!("the policy is larger than {} MiB", SOURCE_BYTES >> 20));
+        if self.bytes > SOURCE_BYTES {
+            return Err(too_large());
+        }
+        let bytes = loader.load(&path).map_err(|error| unreadable(format!(": {}", describe(&error))))?;
+        self.files.insert(identity, file as u32);
+        self.joined.imports.push((target.place, file as u32));
+        self.add(name, path, &bytes);
+        if self.bytes > SOURCE_BYTES { Err(too_large()) } else { Ok(()) }
+    }
+}
+
+/// The cause of a failure, without the system's number for it.
+pub(crate) fn describe(error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::NotFound => "there is no such file".to_owned(),
+        io::ErrorKind::PermissionDenied | io::ErrorKind::IsADirectory => error.kind().to_string(),
+        _ => error.to_string(),
+    }
+}
