@@ -4,3 +4,4 @@
 #![allow(missing_docs, reason = "nothing here is published")]
 
 pub mod generate;
+pub mod oracle;

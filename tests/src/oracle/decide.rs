@@ -1,0 +1,230 @@
+//! The decision: the steps of a write, the rules, and the fields.
+
+use policy_parser::ast::{Clauses, DeclarationKind, Effect, Field, ModifierKind, Rule};
+use serde_json::Value;
+
+use super::condition::View;
+use super::{Asking, Attributes, Datum, fields, has};
+use crate::generate::Row;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Answer {
+    /// The code of a refusal. An allow has none.
+    pub code: Option<&'static str>,
+    /// The row that an allowed read shows, or that an allowed write stores.
+    pub row: Option<Attributes>,
+    /// The lines of the allow rules that held and the deny rules that fired.
+    pub held: Vec<usize>,
+    /// The `because` of each deny rule that refused the row.
+    pub reasons: Vec<Option<String>>,
+}
+
+/// The stored row and the new one, where the request has them.
+#[derive(Clone, Copy)]
+struct Sides<'a> {
+    stored: Option<&'a Datum>,
+    new: Option<&'a Datum>,
+}
+
+/// What the baseline and the rules say.
+struct Judgement<'a> {
+    baseline: bool,
+    rules: Vec<&'a Rule>,
+    answer: Answer,
+}
+
+impl Judgement<'_> {
+    fn permits(&self, field: &str) -> bool {
+        let lists =
+            |effect| self.rules.iter().filter(move |rule| rule.effect == effect).map(|rule| &rule.clauses.fields);
+        let is_granted = lists(Effect::Allow).any(|list| list.as_ref().is_none_or(|list| has(&list.names, field)));
+        (self.baseline || is_granted) && !lists(Effect::Deny).flatten().any(|list| has(&list.names, field))
+    }
+
+    fn conclude(mut self, fields_are_permitted: bool, row: Attributes) -> Answer {
+        self.answer.code = self.answer.code.or((!fields_are_permitted).then_some("field"));
+        self.answer.row = self.answer.code.is_none().then_some(row);
+        self.answer
+    }
+}
+
+impl Asking<'_> {
+    pub(super) fn decide(&self) -> Answer {
+        if self.model.is_none() {
+            return self.judge(self.baseline_without_model(), Sides { stored: None, new: None }).answer;
+        }
+        match self.kind() {
+            "read" => self.read(),
+            "delete" => self.judge_stored(&self.typed(self.object("row").unwrap())).answer,
+            _ => self.write(),
+        }
+    }
+
+    pub(super) fn kind(&self) -> &str {
+        let action = self.action.unwrap();
+        let declared = self.oracle.kinds().find_map(|kind| match kind {
+            DeclarationKind::Action { names, kind } if has(names, action) => Some(&*kind.text),
+            _ => None,
+        });
+        declared.unwrap_or(match action {
+            "list" => "read",
+            "undelete" | "chown" => "delete",
+            built_in => built_in,
+        })
+    }
+
+    fn read(&self) -> Answer {
+        let row = self.object("row").unwrap();
+        let judgement = self.judge_stored(&self.typed(row));
+        let mut named = self.request.get("fields").and_then(Value::as_array).into_iter().flatten();
+        let are_visible = named.all(|field| judgement.permits(field.as_str().unwrap()));
+        let mut shown = self.without_relations(row);
+        shown.retain(|field, _| judgement.permits(field));
+        judgement.conclude(are_visible, shown)
+    }
+
+    fn write(&self) -> Answer {
+        let (before, patch) = (self.object("before"), self.object("patch"));
+        let mut row = self.object("row").or(self.object("after")).or(before).unwrap().clone();
+        row.extend([patch, self.object("related")].into_iter().flatten().flat_map(Row::clone));
+        let stored = before.map(|before| self.typed(before));
+
+        let mut sent: Vec<String> = patch
+            .map_or_else(|| self.without_relations(&row), |patch| self.without_relations(patch))
+            .into_keys()
+            .collect();
+        if let (Some(before), None) = (before, patch) {
+            let (old, new) = (self.without_relations(before), self.without_relations(&row));
+            sent = old.keys().chain(new.keys()).filter(|field| old.get(*field) != new.get(*field)).cloned().collect();
+        }
+        for field in self.readonly_fields(Sides { stored: stored.as_ref(), new: Some(&self.typed(&row)) }) {
+            sent.retain(|name| name != field);
+            row.remove(field);
+            row.extend(before.and_then(|before| before.get(field)).map(|value| (field.to_owned(), value.clone())));
+        }
+        let assignments = self.assignments();
+        let lacks_value =
+            assignments.iter().any(|(field, value)| value.is_null() && !self.field(field).unwrap().of.optional);
+        row.extend(assignments);
+
+        let new = self.typed(&row);
+        let baseline = match &stored {
+            Some(stored) => self.baseline_for_stored(stored) && self.may_change_owner(stored, &new),
+            None => self.baseline_for_new_row(),
+        };
+        let judgement = self.judge(baseline, Sides { stored: stored.as_ref(), new: Some(&new) });
+        let are_permitted = !lacks_value && sent.iter().all(|field| judgement.permits(field));
+        judgement.conclude(are_permitted, self.without_relations(&row))
+    }
+
+    fn may_change_owner(&self, stored: &Datum, new: &Datum) -> bool {
+        self.owner().is_none_or(|(field, _)| stored.get(field) == new.get(field))
+            || Asking { action: Some("chown"), ..self.clone() }.judge_stored(stored).answer.code.is_none()
+    }
+
+    fn readonly_fields(&self, sides: Sides<'_>) -> Vec<&str> {
+        let lists = self.oracle.kinds().filter_map(|kind| match kind {
+            DeclarationKind::Readonly { fields, models, clauses } if self.selects_model(models) => {
+                self.on_each_side(clauses, sides).contains(&true).then_some(fields)
+            }
+            _ => None,
+        });
+        lists.flatten().map(|field| &*field.text).collect()
+    }
+
+    fn assignments(&self) -> Row {
+        let assignments = self.oracle.kinds().filter_map(|kind| match kind {
+            DeclarationKind::Set { field, value, actions, models, clauses }
+                if self.selects_action(actions) && self.selects_model(models) =>
+            {
+                let applies = self.on_each_side(clauses, Sides { stored: None, new: None }) == [true];
+                applies.then(|| (field.text.clone(), json(&self.on(&Datum::Null).value(value))))
+            }
+            _ => None,
+        });
+        assignments.collect()
+    }
+
+    fn judge_stored(&self, row: &Datum) -> Judgement<'_> {
+        self.judge(self.baseline_for_stored(row), Sides { stored: Some(row), new: None })
+    }
+
+    fn judge(&self, baseline: bool, sides: Sides<'_>) -> Judgement<'_> {
+        let is_deleted = sides.stored.is_some_and(|row| self.states(row).contains(&"deleted"));
+        let (mut rules, mut answer) = (Vec::new(), Answer::default());
+        for declaration in &self.oracle.declarations {
+            let DeclarationKind::Rule(rule @ Rule { effect, clauses, .. }) = &declaration.kind else { continue };
+            let is_held = self.covers(rule)
+                && match effect {
+                    Effect::Allow if is_deleted && clauses.including_deleted.is_none() => false,
+                    Effect::Allow => !self.on_each_side(clauses, sides).contains(&false),
+                    Effect::Deny => self.on_each_side(clauses, sides).contains(&true),
+                };
+            if is_held {
+                rules.push(rule);
+                answer.held.push(self.oracle.line(declaration));
+            }
+        }
+        let refusing = rules.iter().filter(|rule| rule.effect == Effect::Deny && rule.clauses.fields.is_none());
+        answer.reasons = refusing.map(|rule| rule.clauses.because.as_ref().map(|text| text.text.clone())).collect();
+        let is_granted = baseline || rules.iter().any(|rule| rule.effect == Effect::Allow);
+        let codes =
+            [(!is_granted, "no_grant"), (self.is_restricted(), "restricted"), (!answer.reasons.is_empty(), "denied")];
+        answer.code = codes.into_iter().find_map(|(applies, code)| applies.then_some(code));
+        Judgement { baseline, rules, answer }
+    }
+
+    fn covers(&self, Rule { actions, models, clauses, .. }: &Rule) -> bool {
+        let needs_row = || {
+            clauses.fields.is_some()
+                || clauses.when.iter().chain(&clauses.unless).any(|condition| self.oracle.mentions_row(condition, true))
+        };
+        self.selects_action(actions) && self.selects_model(models) && (self.model.is_some() || !needs_row())
+    }
+
+    /// Whether the clauses hold with each row as `model`, or once if there is no row.
+    fn on_each_side(&self, clauses: &Clauses, Sides { stored, new }: Sides<'_>) -> Vec<bool> {
+        let null = &Datum::Null;
+        let holds = |model| {
+            let view = View { asking: self, model, before: stored.unwrap_or(null), after: new.unwrap_or(null) };
+            self.applies(clauses)
+                && clauses.when.iter().all(|when| view.holds(when))
+                && !clauses.unless.iter().any(|unless| view.holds(unless))
+        };
+        stored.into_iter().chain(new).chain(stored.or(new).is_none().then_some(null)).map(holds).collect()
+    }
+
+    fn object(&self, key: &str) -> Option<&Row> {
+        self.request.get(key).and_then(Value::as_object)
+    }
+
+    fn field(&self, name: &str) -> Option<&Field> {
+        fields(self.model?).find(|field| field.name.text == name)
+    }
+
+    fn typed(&self, row: &Row) -> Datum {
+        self.oracle.record(fields(self.model.unwrap()), row)
+    }
+
+    fn without_relations(&self, row: &Row) -> Attributes {
+        let is_relation =
+            |field: &Field| field.modifiers.iter().any(|modifier| matches!(modifier.kind, ModifierKind::By(_)));
+        let plain = row.iter().filter(|(name, _)| !self.field(name).is_some_and(is_relation));
+        let plain = plain.map(|(name, value)| (name.clone(), value.clone())).collect();
+        self.oracle.attributes(&self.model.unwrap().name.text, &plain)
+    }
+}
+
+/// The value of a `set`.
+fn json(datum: &Datum) -> Value {
+    match datum {
+        Datum::Null => Value::Null,
+        Datum::Bool(truth) => (*truth).into(),
+        Datum::Int(number) => (*number).into(),
+        Datum::Float(number) => (*number).into(),
+        Datum::Text(text) | Datum::Uuid(text) => text.clone().into(),
+        Datum::Instant(instant) => instant.to_rfc3339().into(),
+        Datum::List(elements) => elements.iter().map(json).collect(),
+        other => panic!("{other:?} cannot be set"),
+    }
+}

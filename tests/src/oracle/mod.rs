@@ -1,0 +1,143 @@
+//! A naive evaluator of the syntax tree: `grammar.md`, sentence by sentence, sharing nothing with the compiler or the
+//! runtime. It takes well-typed policies and well-formed requests, and panics on anything else.
+
+mod baseline;
+mod condition;
+mod datum;
+mod decide;
+mod roles;
+
+use std::collections::BTreeSet;
+
+use policy_parser::ast::{Declaration, DeclarationKind, Expression, Field, Member, Model, Name, Selector};
+use serde_json::Value;
+
+pub use datum::{Attributes, Datum};
+pub use decide::Answer;
+
+use crate::generate::Row;
+
+pub struct Oracle {
+    source: String,
+    declarations: Vec<Declaration>,
+}
+
+/// One request, with everything about it that does not depend on the row.
+#[derive(Clone)]
+struct Asking<'a> {
+    oracle: &'a Oracle,
+    request: &'a Row,
+    user: Datum,
+    context: Datum,
+    roles: BTreeSet<String>,
+    action: Option<&'a str>,
+    model: Option<&'a Model>,
+}
+
+impl Oracle {
+    pub fn new(source: &str) -> Self {
+        let parsed = policy_parser::parse(source);
+        assert!(parsed.errors.is_empty(), "{:?}\n{source}", parsed.errors);
+        Self { source: source.to_owned(), declarations: parsed.file.declarations }
+    }
+
+    /// Answers a JSON request that has a row, a route or a module.
+    pub fn decide(&self, request: &Row) -> Answer {
+        let mut asking = Asking {
+            oracle: self,
+            request,
+            user: Datum::Null,
+            context: Datum::Null,
+            roles: BTreeSet::new(),
+            action: request.get("action").and_then(Value::as_str),
+            model: request.get("model").and_then(Value::as_str).and_then(|name| self.model(name)),
+        };
+        for kind in self.kinds() {
+            match (kind, request.get("user"), request.get("context")) {
+                (DeclarationKind::User(fields), Some(Value::Object(claims)), _) => {
+                    asking.user = self.record(fields, claims)
+                }
+                (DeclarationKind::Context(fields), _, Some(Value::Object(claims))) => {
+                    asking.context = self.record(fields, claims);
+                }
+                _ => {}
+            }
+        }
+        asking.roles = asking.resolve_roles();
+        asking.decide()
+    }
+
+    /// The keys that a row has, with their values read by the model's types, so that two forms of a value are equal.
+    pub fn attributes(&self, model: &str, row: &Row) -> Attributes {
+        let model = self.model(model).unwrap();
+        let read = |name: &str, value: &Value| match fields(model).find(|field| field.name.text == name) {
+            Some(field) => self.read(&field.of, Some(value)),
+            None => Datum::Opaque(value.clone()),
+        };
+        row.iter().map(|(name, value)| (name.clone(), read(name, value))).collect()
+    }
+
+    fn kinds(&self) -> impl Iterator<Item = &DeclarationKind> {
+        self.declarations.iter().map(|declaration| &declaration.kind)
+    }
+
+    fn line(&self, declaration: &Declaration) -> usize {
+        self.source[..declaration.span.start as usize].matches('\n').count() + 1
+    }
+
+    fn model(&self, wanted: &str) -> Option<&Model> {
+        self.kinds().find_map(|kind| match kind {
+            DeclarationKind::Model(model) if model.name.text == wanted => Some(model),
+            _ => None,
+        })
+    }
+
+    fn binding(&self, wanted: &str) -> Option<&Expression> {
+        self.kinds().find_map(|kind| match kind {
+            DeclarationKind::Let { name, value } if name.text == wanted => Some(value),
+            _ => None,
+        })
+    }
+
+    /// Whether one of the names is the action, or a group that holds it.
+    fn names_action(&self, names: &[Name], action: &str) -> bool {
+        has(names, action)
+            || self.kinds().any(|kind| {
+                matches!(kind, DeclarationKind::ActionGroup { name, members }
+                    if has(names, &name.text) && self.names_action(members, action))
+            })
+    }
+}
+
+impl Asking<'_> {
+    /// Only `*` selects a route or a module.
+    fn selects_action(&self, actions: &Selector) -> bool {
+        match actions {
+            Selector::All(_) => true,
+            Selector::Names(names) => self.action.is_some_and(|action| self.oracle.names_action(names, action)),
+        }
+    }
+
+    fn selects_model(&self, models: &Selector) -> bool {
+        match models {
+            Selector::All(_) => true,
+            Selector::Names(names) => self.model.is_some_and(|model| has(names, &model.name.text)),
+        }
+    }
+
+    fn text(&self, key: &str) -> Option<&str> {
+        self.request.get(key).and_then(Value::as_str)
+    }
+}
+
+fn has(names: &[Name], wanted: &str) -> bool {
+    names.iter().any(|name| name.text == wanted)
+}
+
+/// The model's fields and relations.
+fn fields(model: &Model) -> impl Iterator<Item = &Field> {
+    model.members.iter().filter_map(|member| match member {
+        Member::Field(field) => Some(field),
+        _ => None,
+    })
+}
