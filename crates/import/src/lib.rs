@@ -1,7 +1,30 @@
 //! Translates other authorization systems and SQL schemas to policyc policies.
+//!
+//! An import keeps the original's answers. Where those are looser than they look, the policy has a comment and the
+//! result has a [`Warning`]. What cannot be translated is an [`ImportError`]: no rule is ever dropped.
+//!
+//! ```
+//! use policy_import::{System, import};
+//!
+//! let imported = import(System::Acl, r#"[["all", "route:0"], ["admin", "route:/admin:1"]]"#, None)?;
+//! assert!(imported.policy.contains(r#"admin: "route:/admin:1""#));
+//! # Ok::<(), policy_import::ImportError>(())
+//! ```
 
+mod acl;
+mod autoserver;
+mod build;
+mod condition;
+mod document;
+mod names;
+mod output;
+mod platformatic;
+mod reader;
 mod report;
+mod sql;
+mod starfish;
 
+use policy_lexer::MAX_SOURCE_BYTES;
 pub use report::{ImportError, Warning};
 
 /// A system whose configuration can be imported.
@@ -31,9 +54,39 @@ pub struct Imported {
 }
 
 /// Translates `source` to a policy. `schema` is the SQL that creates the tables, and is for Platformatic alone.
+///
+/// # Errors
+///
+/// If the input is malformed, is past a limit, would be refused by its own system, or cannot be translated.
 pub fn import(system: System, source: &str, schema: Option<&str>) -> Result<Imported, ImportError> {
-    let _ = (source, schema);
-    let refusal: report::Result<Imported> =
-        Err(ImportError::new("", format!("{system:?} cannot be imported yet")).help("write the policy by hand"));
-    refusal
+    let source = admit(source, "input")?;
+    let schema = schema.map(|schema| admit(schema, "schema")).transpose()?;
+    let output = match (system, schema) {
+        (System::Platformatic, Some(schema)) => platformatic::translate(&reader::json_or_yaml(source)?.root(), schema),
+        (System::Platformatic, None) => Err(ImportError::new("", "Platformatic rules need the database's schema")
+            .help("give the `CREATE TABLE` statements with `--schema FILE.sql`")),
+        (_, Some(_)) => Err(ImportError::new("", "only a Platformatic import takes a schema")),
+        (System::Acl, None) => acl::translate(&reader::json(source)?.root()),
+        (System::Autoserver, None) => autoserver::translate(&reader::json_or_yaml(source)?.root()),
+        (System::Starfish, None) => starfish::translate(&reader::json(source)?.root()),
+        (System::Sql, None) => sql::translate(source),
+    };
+    Ok(output?.finish())
+}
+
+fn admit<'a>(text: &'a str, what: &str) -> Result<&'a str, ImportError> {
+    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    if text.len() > MAX_SOURCE_BYTES {
+        return Err(ImportError::new("", format!("the {what} is larger than {} MiB", MAX_SOURCE_BYTES >> 20))
+            .help("leave out what holds no rule or table definition, such as the rows of a dump"));
+    }
+    if text.trim().is_empty() {
+        return Err(ImportError::new("", format!("the {what} is empty")));
+    }
+    Ok(text)
+}
+
+/// Runs a parser whose frames, or whose tree when it is dropped, would not fit a small thread's stack.
+fn with_deep_stack<T>(parse: impl FnOnce() -> T) -> T {
+    stacker::grow(64 << 20, parse)
 }

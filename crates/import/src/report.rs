@@ -2,6 +2,10 @@
 
 use std::fmt;
 
+use policy_lexer::is_unprintable;
+
+const MAX_MESSAGE_CHARACTERS: usize = 600;
+
 /// Why a configuration cannot be imported.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -35,6 +39,20 @@ impl ImportError {
         self.help = Some(printable(help.as_ref()));
         self
     }
+
+    /// Helps with the known name that is nearest to `found`, or else lists them if they are few.
+    pub(crate) fn suggest<'a>(self, found: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let known: Vec<&str> = known.into_iter().collect();
+        let found = excerpt(found).to_lowercase();
+        let distances = known.iter().map(|name| (strsim::osa_distance(&found, &excerpt(name).to_lowercase()), name));
+        match distances.min_by_key(|(distance, _)| *distance) {
+            Some((distance, name)) if distance <= found.len().div_ceil(3) => {
+                self.help(format!("did you mean `{name}`?"))
+            }
+            Some(_) if known.len() <= 20 => self.help(format!("expected one of {}", listed(known))),
+            _ => self,
+        }
+    }
 }
 
 impl fmt::Display for ImportError {
@@ -56,16 +74,30 @@ fn write_placed(formatter: &mut fmt::Formatter<'_>, place: &str, message: &str) 
     if place.is_empty() { formatter.write_str(message) } else { write!(formatter, "{place}: {message}") }
 }
 
-/// Escapes what could end a comment, drive a terminal or reorder the text around it.
+/// Escapes what could end a comment, drive a terminal or reorder the text around it, and cuts off a flood.
 pub(crate) fn printable(text: &str) -> String {
-    let mut escaped = String::with_capacity(text.len());
-    for character in text.chars() {
-        let reorders = matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if character.is_control() || reorders {
+    let mut escaped = String::new();
+    for (count, character) in text.chars().enumerate() {
+        if count == MAX_MESSAGE_CHARACTERS {
+            return escaped + "…";
+        }
+        if is_unprintable(character) {
             escaped.extend(character.escape_default());
         } else {
             escaped.push(character);
         }
     }
     escaped
+}
+
+/// The start of a text that may be too long for a message.
+pub(crate) fn excerpt(text: &str) -> String {
+    let mut characters = text.chars();
+    let start: String = characters.by_ref().take(80).collect();
+    if characters.next().is_some() { start + "…" } else { start }
+}
+
+/// Names in backticks, separated by commas.
+pub(crate) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    names.into_iter().map(|name| format!("`{}`", excerpt(name.as_ref()))).collect::<Vec<_>>().join(", ")
 }

@@ -1,0 +1,136 @@
+//! Picks the statements of a script that shape tables, and parses them.
+
+use sqlparser::ast;
+use sqlparser::dialect::{self, GenericDialect, MySqlDialect, PostgreSqlDialect, SQLiteDialect};
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
+
+use super::script::{Dialect, Statement, words};
+use crate::report::{ImportError, Result, excerpt};
+
+/// Bounds the depth of a statement's tree, and so the stack that dropping it takes.
+const MAX_STATEMENT_BYTES: usize = 256 << 10;
+const OTHER_STATEMENTS: &str = "ABORT ALTER ANALYZE ATTACH BEGIN CALL CHANGE CHECKPOINT CLUSTER COMMENT COMMIT COPY \
+    CREATE DEALLOCATE DECLARE DELETE DETACH DISCARD DO DROP END EXECUTE EXPLAIN FLUSH GRANT INSERT LISTEN LOAD LOCK \
+    MERGE NOTIFY OPTIMIZE PRAGMA PREPARE REASSIGN REFRESH REINDEX RELEASE RENAME REPLACE RESET REVOKE ROLLBACK \
+    SAVEPOINT SECURITY SELECT SET SHOW SOURCE START TRUNCATE UNLOCK UPDATE USE VACUUM VALUES WITH";
+
+pub(super) enum Parsed {
+    Definition(Box<ast::Statement>),
+    /// Passed over, with what a person should know of it.
+    Reported(String),
+    Irrelevant,
+}
+
+pub(super) fn parse(statement: &Statement<'_>, dialect: Dialect) -> Result<Parsed> {
+    const MODIFIERS: [&str; 9] =
+        ["OR", "REPLACE", "GLOBAL", "LOCAL", "UNLOGGED", "FOREIGN", "MATERIALIZED", "ONLINE", "IGNORE"];
+    let mut opening = statement.opening.iter().map(String::as_str);
+    let verb = opening.next().unwrap_or_default();
+    let noun = opening.find(|word| !MODIFIERS.contains(word)).unwrap_or_default();
+    let mentions = |wanted: &str| words(statement.text).skip(2).any(|word| wanted.split(' ').any(|one| one == word));
+    let reported = |message: &str| Ok(Parsed::Reported(message.to_owned()));
+    match (verb, noun) {
+        ("CREATE" | "DROP" | "RENAME", "TABLE") => definition(statement, dialect),
+        ("CREATE", "DOMAIN") => definition(statement, dialect).or(Ok(Parsed::Irrelevant)),
+        ("CREATE" | "ALTER", "TYPE") if mentions("ENUM VALUE RENAME") => definition(statement, dialect),
+        ("ALTER", "TABLE") if mentions("ADD DROP RENAME MODIFY CHANGE TYPE NULL DEFAULT INHERIT") => {
+            definition(statement, dialect).or_else(|error| {
+                reported(&format!("this `ALTER TABLE` is not applied, so check its model by hand ({})", error.message))
+            })
+        }
+        ("CREATE", "POLICY") => reported("row-level security policies are not imported; write them as rules"),
+        ("CREATE", "VIEW" | "VIRTUAL") => {
+            reported("views and virtual tables are not imported; write a model if one needs rules")
+        }
+        ("INSERT" | "COPY" | "COMMENT", _) | ("CREATE", "TEMP" | "TEMPORARY" | "FUNCTION") => Ok(Parsed::Irrelevant),
+        _ if !OTHER_STATEMENTS.split_whitespace().any(|known| known == verb) => {
+            let start = excerpt(statement.text.lines().next().unwrap_or_default());
+            Err(ImportError::new(format!("line {}", statement.line), format!("`{start}` is not a SQL statement")))
+        }
+        _ if hides_definition(statement.text) => {
+            reported("a table or type is defined or altered inside another statement, and that is not applied")
+        }
+        _ => Ok(Parsed::Irrelevant),
+    }
+}
+
+fn hides_definition(text: &str) -> bool {
+    let mut pairs = words(text).skip(1).zip(words(text).skip(2));
+    pairs.any(|(verb, noun)| matches!((verb.as_str(), noun.as_str()), ("CREATE" | "ALTER", "TABLE" | "TYPE")))
+}
+
+fn definition(statement: &Statement<'_>, dialect: Dialect) -> Result<Parsed> {
+    let place = |line| format!("line {}", statement.line + line - 1);
+    if statement.text.len() > MAX_STATEMENT_BYTES {
+        return Err(ImportError::new(
+            place(1),
+            format!("the statement is longer than {} KiB", MAX_STATEMENT_BYTES >> 10),
+        ));
+    }
+    let grammars: &[&dyn dialect::Dialect] = match dialect {
+        Dialect::Postgres => &[&PostgreSqlDialect {}, &GenericDialect],
+        Dialect::MySql => &[&MySqlDialect {}, &GenericDialect],
+        Dialect::Sqlite => &[&SQLiteDialect {}, &GenericDialect],
+        Dialect::Unknown => &[&PostgreSqlDialect {}, &MySqlDialect {}, &SQLiteDialect {}, &GenericDialect],
+    };
+    // The grammar that got furthest is the likeliest to be the right one.
+    let mut furthest = ((0, 0), String::new());
+    for grammar in grammars {
+        match parse_with(statement.text, *grammar) {
+            Ok(parsed) => return Ok(Parsed::Definition(Box::new(parsed))),
+            Err((at, message)) if (at.line, at.column) > furthest.0 => furthest = ((at.line, at.column), message),
+            Err(_) => {}
+        }
+    }
+    let ((line, _), message) = furthest;
+    Err(ImportError::new(place(usize::try_from(line).unwrap_or(1).max(1)), message))
+}
+
+fn parse_with(text: &str, grammar: &dyn dialect::Dialect) -> std::result::Result<ast::Statement, (Location, String)> {
+    let tokens = Tokenizer::new(grammar, text).tokenize_with_location();
+    let tokens = tokens.map_err(|error| (error.location, error.message.to_lowercase()))?;
+    let end = tokens.last().map_or(Location::new(1, 1), |token| token.span.end);
+    let mut parser = Parser::new(grammar).with_tokens_with_locations(without_expressions(tokens));
+    let parsed = parser.parse_statement().and_then(|parsed| match parser.peek_token() {
+        next if next.token == Token::EOF => Ok(parsed),
+        next => parser.expected("the end of the statement", next),
+    });
+    parsed.map_err(|error| {
+        let message = match error {
+            ParserError::ParserError(message) | ParserError::TokenizerError(message) => message,
+            ParserError::RecursionLimitExceeded => "the statement is nested too deeply".to_owned(),
+        };
+        let (message, at) = message.rsplit_once(" at Line: ").unwrap_or((&message, ""));
+        let at = at
+            .split_once(", Column: ")
+            .and_then(|(line, column)| Some(Location::new(line.parse().ok()?, column.parse().ok()?)));
+        (at.unwrap_or(end), message.replace("Expected:", "expected").replace("found:", "found"))
+    })
+}
+
+/// Empties the brackets after `CHECK` and drops those after `IDENTITY`. Neither shapes a model, and both can hold
+/// what sqlparser does not read.
+fn without_expressions(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let is_word = |token: Option<&TokenWithSpan>, text: &str| matches!(token.map(|token| &token.token), Some(Token::Word(word)) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(text));
+    let mut kept: Vec<TokenWithSpan> = Vec::new();
+    let mut depth = 0_usize;
+    for token in tokens.into_iter().filter(|token| !matches!(token.token, Token::Whitespace(_))) {
+        match token.token {
+            Token::LParen if depth > 0 => depth += 1,
+            Token::RParen if depth > 0 => depth -= 1,
+            _ if depth > 0 => {}
+            Token::LParen if is_word(kept.last(), "CHECK") => {
+                kept.extend([
+                    token,
+                    TokenWithSpan::wrap(Token::make_keyword("TRUE")),
+                    TokenWithSpan::wrap(Token::RParen),
+                ]);
+                depth = 1;
+            }
+            Token::LParen if is_word(kept.last(), "IDENTITY") && is_word(kept.iter().nth_back(1), "AS") => depth = 1,
+            _ => kept.push(token),
+        }
+    }
+    kept
+}
