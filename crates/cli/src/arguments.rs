@@ -28,5 +28,6 @@ pub enum Command {
     Init(commands::Init),
     Fmt(commands::Fmt),
     Import(commands::Import),
+    Lsp(crate::lsp::Lsp),
     Completions(commands::Completions),
 }

@@ -6,6 +6,7 @@ mod arguments;
 mod commands;
 mod failure;
 mod input;
+mod lsp;
 mod output;
 mod terminal;
 
@@ -32,6 +33,7 @@ fn run(command: Command, output: &mut Output) -> Result<Status> {
         Command::Init(init) => init.run(output),
         Command::Fmt(fmt) => fmt.run(output),
         Command::Import(import) => import.run(output),
+        Command::Lsp(lsp) => lsp.run(),
         Command::Completions(completions) => completions.run(output),
     }
 }
