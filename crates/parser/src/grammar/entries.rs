@@ -63,7 +63,13 @@ pub(super) fn read_entries<'a, T>(
             let start = here(input).index;
             mark(input, |mark| mark.starts_entry = true);
             match entry(input) {
-                Ok(entry) => entries.push(entry),
+                Ok(entry) => {
+                    // Most objects have an entry or two, and room for four would double the size of the tree.
+                    if entries.is_empty() {
+                        entries.reserve_exact(if here(input).is(brackets.closer) { 1 } else { 2 });
+                    }
+                    entries.push(entry);
+                }
                 Err(_) => recovery::skip_entry(input, start),
             }
             separator(input, brackets);
