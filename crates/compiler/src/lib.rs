@@ -14,11 +14,18 @@
 pub mod analysis;
 mod check;
 mod compiler;
+mod declare;
 mod diagnostic;
+mod emit;
 mod files;
+mod graph;
 mod imports;
 pub mod limits;
+mod lint;
+mod lower;
+mod rules;
 mod source;
+mod table;
 mod testing;
 
 pub use compiler::{Compilation, Compiler};

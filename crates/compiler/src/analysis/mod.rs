@@ -1,5 +1,9 @@
 //! What a language server needs to know of a policy. It is no part of the compatibility promise.
 
+mod collect;
+
+pub(crate) use collect::{Meaning, collect};
+
 pub use crate::source::Place;
 
 /// The declarations of a policy and the uses of them.

@@ -48,4 +48,5 @@ pub const QUOTED_REFERENCE: &str = "W0006";
 pub const NULL_IN_LIST: &str = "W0007";
 pub const UNOBTAINABLE_ROLE: &str = "W0008";
 pub const HIDDEN_FIELD: &str = "W0009";
+pub const EMPTY_TEST: &str = "W0010";
 pub const TOO_MANY_WARNINGS: &str = "W0099";

@@ -45,6 +45,10 @@ impl Problem {
         problem
     }
 
+    pub fn has_help(&self) -> bool {
+        self.0.help.is_some()
+    }
+
     pub fn label(mut self, label: impl Into<String>) -> Problem {
         self.0.label = label.into();
         self
@@ -64,7 +68,7 @@ impl Problem {
 
     /// Gives help unless there is some already.
     pub fn or_help(self, help: impl Into<String>) -> Problem {
-        if self.0.help.is_some() { self } else { self.help(help) }
+        if self.has_help() { self } else { self.help(help) }
     }
 
     pub fn fix(mut self, place: Place, replacement: impl Into<String>) -> Problem {
@@ -105,15 +109,21 @@ impl Report {
         self.errors > 0
     }
 
-    /// Whether such a problem would be kept, so that a costly message need not be built in vain.
-    pub fn wants(&self, code: &'static str, place: Place) -> bool {
+    /// Whether no further error would be kept.
+    pub fn is_full(&self) -> bool {
+        self.errors > DIAGNOSTICS
+    }
+
+    /// Whether the problem would be kept, so that costly help need not be sought in vain.
+    pub fn wants(&self, problem: &Problem) -> bool {
+        let Parts { code, place, .. } = *problem.0;
         let count = if is_warning(code) { self.warnings } else { self.errors };
         count <= DIAGNOSTICS && !self.seen.contains(&(code, place))
     }
 
     pub fn add(&mut self, problem: Problem) {
         let Parts { code, place, .. } = *problem.0;
-        if !self.wants(code, place) {
+        if !self.wants(&problem) {
             return;
         }
         self.seen.insert((code, place));

@@ -1,5 +1,7 @@
 //! "Did you mean".
 
+use std::cell::Cell;
+
 use policy_lexer::is_word;
 use policy_parser::ast::Name;
 
@@ -49,24 +51,24 @@ impl<'a> Word<'a> {
 
 #[derive(Default)]
 pub(crate) struct Speller {
-    spent: usize,
+    spent: Cell<usize>,
 }
 
 impl Speller {
     /// The closest candidate, if one is close enough to be a slip. Their order does not matter.
-    pub fn nearest<'c>(&mut self, word: &str, candidates: impl IntoIterator<Item = &'c str>) -> Option<&'c str> {
-        if word.len() > LONGEST || self.spent > EFFORT {
+    pub fn nearest<'c>(&self, word: &str, candidates: impl IntoIterator<Item = &'c str>) -> Option<&'c str> {
+        if word.len() > LONGEST || self.spent.get() > EFFORT {
             return None;
         }
         let plain = |text: &str| text.to_lowercase().replace(['_', '-'], "");
         let wanted = plain(word);
         let allowed = (word.chars().count() / 3).clamp(1, 3);
         let score = |candidate: &'c str| {
-            self.spent += 8;
+            self.spent.update(|spent| spent + 8);
             if candidate.len() > LONGEST || candidate.len().abs_diff(word.len()) > 2 * allowed + 2 {
                 return None;
             }
-            self.spent += 32 + word.len() * candidate.len();
+            self.spent.update(|spent| spent + 100 + word.len() * candidate.len());
             let distance = strsim::osa_distance(&wanted, &plain(candidate));
             // One letter is no more like any other.
             (distance <= allowed && distance < wanted.chars().count().max(1) && candidate != word)
@@ -76,7 +78,7 @@ impl Speller {
     }
 
     pub fn suggest<'c>(
-        &mut self,
+        &self,
         problem: Problem,
         word: Word<'_>,
         candidates: impl IntoIterator<Item = &'c str>,

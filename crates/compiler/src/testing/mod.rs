@@ -1,5 +1,10 @@
 //! `test` blocks and their samples, lowered to JSON requests.
 
+mod data;
+mod expect;
+mod request;
+
+pub(crate) use data::Sample;
 use serde_json::{Map, Value};
 
 use crate::source::Location;

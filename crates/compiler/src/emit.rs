@@ -1,0 +1,115 @@
+//! Turns conditions into bytecode, storing each operand, constant and call once.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use policy_runtime::Literal;
+use policy_runtime::internal::{Call, Constant, Instruction, Node, Operand, Program, StoredConstant, StoredOperand};
+
+use crate::source::{Place, Source};
+
+/// Elements in the longest list whose own hash covers all of them.
+const SHORT_LIST: usize = 5;
+
+#[derive(Default)]
+pub(crate) struct Emitter {
+    code: Vec<Instruction>,
+    constants: Vec<StoredConstant>,
+    operands: Vec<StoredOperand>,
+    calls: Vec<Call>,
+    /// With a long list goes a digest of all of it, so that lists with the same ends do not collide.
+    operand_numbers: HashMap<(Operand, u64), u32>,
+    /// The long lists already met, so that each is read once. Holding one keeps its address its own.
+    long_lists: HashMap<*const Constant, (Arc<Constant>, u32)>,
+    call_numbers: HashMap<Call, u32>,
+}
+
+impl Emitter {
+    pub fn instructions(&self) -> usize {
+        self.code.len()
+    }
+
+    /// Where the condition starts in the code, or `None` for a tree that the compiler never builds.
+    pub fn condition(&mut self, node: &Node, sources: &[Source]) -> Option<u32> {
+        let start = self.code.len();
+        self.code.push(Instruction::Not);
+        let mut parts = |parts: &[Node]| {
+            parts.iter().try_for_each(|part| self.condition(part, sources).map(drop))?;
+            Some(self.code.len() as u32)
+        };
+        let instruction = match node {
+            Node::Constant(value) => Instruction::Constant(*value),
+            Node::And(inner) => Instruction::And { end: parts(inner)? },
+            Node::Or(inner) => Instruction::Or { end: parts(inner)? },
+            Node::Not(inner) => parts(std::slice::from_ref(inner)).map(|_| Instruction::Not)?,
+            Node::Loop(each) => Instruction::Loop {
+                quantifier: each.quantifier,
+                end: parts(std::slice::from_ref(&each.body))?,
+                list: self.operand(&each.list)?,
+                span: Place::of(each.origin).stored(sources),
+            },
+            Node::Test(test) => Instruction::Test {
+                operator: test.operator,
+                left: self.operand(&test.left)?,
+                right: self.operand(&test.right)?,
+                span: Place::of(test.origin).stored(sources),
+            },
+            Node::Roles(_) => return None,
+        };
+        *self.code.get_mut(start)? = instruction;
+        Some(start as u32)
+    }
+
+    pub fn operand(&mut self, operand: &Operand) -> Option<u32> {
+        match (operand, operand.as_literal()) {
+            (Operand::Constant(constant), Some(list @ Literal::List(items))) if items.len() > SHORT_LIST => {
+                if let Some(&(_, number)) = self.long_lists.get(&Arc::as_ptr(constant)) {
+                    return Some(number);
+                }
+                let number = self.intern(operand, self.operand_numbers.hasher().hash_one(list.to_string()))?;
+                self.long_lists.insert(Arc::as_ptr(constant), (Arc::clone(constant), number));
+                Some(number)
+            }
+            _ => self.intern(operand, 0),
+        }
+    }
+
+    fn intern(&mut self, operand: &Operand, digest: u64) -> Option<u32> {
+        let key = (operand.clone(), digest);
+        if let Some(&number) = self.operand_numbers.get(&key) {
+            return Some(number);
+        }
+        let number = self.operands.len() as u32;
+        self.operands.push(match operand {
+            Operand::Constant(constant) => {
+                self.constants.push(constant.to_stored()?);
+                StoredOperand::Constant(self.constants.len() as u32 - 1)
+            }
+            Operand::Path(root, fields) => StoredOperand::Path(*root, fields.to_vec()),
+            Operand::Action => StoredOperand::Action,
+            Operand::Namespace => StoredOperand::Namespace,
+            Operand::Now(seconds) => StoredOperand::Now(*seconds),
+        });
+        self.operand_numbers.insert(key, number);
+        Some(number)
+    }
+
+    pub fn call(&mut self, function: u32, arguments: &[Operand]) -> Option<u32> {
+        let arguments = arguments.iter().map(|argument| self.operand(argument)).collect::<Option<_>>()?;
+        Some(*self.call_numbers.entry(Call { function, arguments }).or_insert_with_key(|call| {
+            self.calls.push(call.clone());
+            self.calls.len() as u32 - 1
+        }))
+    }
+
+    /// The extern that a call is to.
+    pub fn function(&self, call: u32) -> Option<u32> {
+        self.calls.get(call as usize).map(|call| call.function)
+    }
+
+    pub fn finish(self, program: &mut Program) {
+        (program.code, program.calls) = (self.code, self.calls);
+        (program.constants, program.operands) = (self.constants, self.operands);
+    }
+}

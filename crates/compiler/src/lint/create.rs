@@ -1,0 +1,114 @@
+//! Rules that allow creating a row, but not sending a field that it must have.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashSet;
+use policy_runtime::ActionKind;
+use policy_runtime::internal::{Rule, RuleKind, at};
+
+use crate::check::Checker;
+use crate::diagnostic::{Problem, codes, ticks};
+use crate::source::Place;
+
+/// A model and an action that creates its rows.
+type Creation = (u32, u32);
+
+impl Checker<'_> {
+    pub(super) fn check_creating(&mut self) {
+        if self.usage.field_lists.is_empty() || self.program.default_allows {
+            return;
+        }
+        let rules = std::mem::take(&mut self.program.rules);
+        self.check_field_lists(&rules);
+        self.program.rules = rules;
+    }
+
+    fn check_field_lists(&mut self, rules: &[Rule]) -> Option<()> {
+        let creates =
+            |this: &Self, action| matches!(this.kind_of(action), Some(ActionKind::Create | ActionKind::Upsert));
+        let every: Vec<u32> = (0..self.actions.len()).filter(|&action| creates(self, action)).collect();
+        let mut limited = BTreeMap::<Creation, Vec<(&[u32], Place)>>::new();
+        for (index, place) in std::mem::take(&mut self.usage.field_lists) {
+            let rule = rules.get(index)?;
+            for &action in rule.actions.as_ref().unwrap_or(&every) {
+                for target in rule.targets.iter().take(if creates(self, action) { usize::MAX } else { 0 }) {
+                    self.spend(1, place)?;
+                    limited.entry((target.model?, action)).or_default().push((target.fields.as_deref()?, place));
+                }
+            }
+        }
+        let whole = self.whole_grants(rules, limited.values().next()?.first()?.1)?;
+        for (creation @ (model, action), lists) in limited {
+            let slots = [(None, None), (Some(model), None), (None, Some(action)), (Some(model), Some(action))];
+            // An upsert may be allowed only so that it can update.
+            let is_excused = self.kind_of(action) == Some(ActionKind::Upsert)
+                || slots.iter().any(|slot| whole.contains(slot) || self.usage.acl_grants.contains(slot));
+            self.check_creation(creation, &lists, is_excused)?;
+        }
+        Some(())
+    }
+
+    /// The models and creating actions that some rule allows with every field; `None` is all of them.
+    fn whole_grants(&mut self, rules: &[Rule], place: Place) -> Option<HashSet<(Option<u32>, Option<u32>)>> {
+        let mut whole = HashSet::default();
+        for rule in rules.iter().filter(|rule| matches!(rule.kind, RuleKind::Allow { .. })) {
+            let is_create = |action: &&u32| self.kind_of(**action) == Some(ActionKind::Create);
+            let actions: Vec<Option<u32>> = match &rule.actions {
+                Some(actions) => actions.iter().filter(is_create).copied().map(Some).collect(),
+                None => vec![None],
+            };
+            for target in rule.targets.iter().filter(|target| target.fields.is_none()) {
+                self.spend(actions.len(), place)?;
+                whole.extend(actions.iter().map(|&action| (target.model, action)));
+            }
+        }
+        Some(whole)
+    }
+
+    fn check_creation(&mut self, (model, action): Creation, lists: &[(&[u32], Place)], is_excused: bool) -> Option<()> {
+        let first = lists.first()?.1;
+        let listed: usize = lists.iter().map(|(list, _)| list.len()).sum();
+        self.spend(self.program.schema.model_fields(model).len() + listed, first)?;
+        let fields = self.program.schema.model_fields(model);
+        let required: Vec<u32> = (0..)
+            .zip(fields)
+            .filter(|(index, field)| {
+                let is_filled = field.key || field.generated || self.usage.sets.contains_key(&(model, action, *index));
+                !(field.optional || field.of.is_list() || field.relation.is_some() || is_filled)
+            })
+            .map(|(index, _)| index)
+            .collect();
+        let permitted: HashSet<u32> = lists.iter().flat_map(|(list, _)| *list).copied().collect();
+        let (model_name, action_name) = (ticks(self.models.name(model)), ticks(self.actions.name(action)));
+        let name = |index: &u32| at(fields, *index).map(|field| ticks(&field.name)).unwrap_or_default();
+        let help = |field: &str| {
+            format!("add {field} to the list, give it a value with `set`, or declare it optional or `generated`")
+        };
+        let problems: Vec<Problem> = match required.iter().find(|field| !permitted.contains(field)).map(name) {
+            Some(field) if !is_excused => {
+                let message =
+                    format!("{action_name} is allowed on {model_name}, but no rule permits the required field {field}");
+                vec![
+                    Problem::new(codes::UNCREATABLE, first, message)
+                        .label(format!("{field} is missing"))
+                        .help(help(&field)),
+                ]
+            }
+            _ => {
+                let lacking = |&(list, place): &(&[u32], Place)| {
+                    let field = required.iter().find(|field| list.binary_search(field).is_err()).map(name)?;
+                    let message =
+                        format!("this rule alone does not permit the field {field}, which {action_name} needs");
+                    Some(
+                        Problem::new(codes::PARTIAL_CREATE, place, message)
+                            .label(format!("{field} is missing"))
+                            .help(help(&field)),
+                    )
+                };
+                lists.iter().filter_map(lacking).collect()
+            }
+        };
+        problems.into_iter().for_each(|problem| self.complain(problem));
+        Some(())
+    }
+}

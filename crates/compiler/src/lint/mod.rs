@@ -1,0 +1,139 @@
+//! Checks of a policy that is well typed, but may not mean what was intended.
+
+mod create;
+mod never;
+mod null;
+mod unused;
+
+use foldhash::{HashMap, HashSet};
+use policy_parser::ast::Clauses;
+use policy_runtime::internal::{ALL, ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Root, Rule, RuleKind, Type, at};
+
+use crate::check::Checker;
+use crate::diagnostic::{Problem, codes};
+use crate::source::Place;
+
+/// The most roles of an `except` that are searched for one that a `to` role includes.
+const SEARCHED_ROLES: usize = 16;
+
+/// What the rules do that matters beyond any one of them.
+#[derive(Default)]
+pub(crate) struct Usage {
+    /// The allow rules that have `fields`, with the list's place.
+    pub field_lists: Vec<(usize, Place)>,
+    /// For each model, action and field that is set, the first `set` that has no condition.
+    pub sets: HashMap<(u32, u32, u32), Option<Place>>,
+    /// The models and actions that an ACL string grants; `None` is all of them.
+    pub acl_grants: HashSet<(Option<u32>, Option<u32>)>,
+}
+
+/// What is known of one rule while its models are gone through.
+pub(crate) struct RuleLints {
+    place: Place,
+    /// Why it cannot hold on the first model.
+    reason: Option<never::Reason>,
+    may_hold: bool,
+}
+
+impl RuleLints {
+    pub fn new(place: Place) -> RuleLints {
+        RuleLints { place, reason: None, may_hold: false }
+    }
+
+    pub fn may_hold(&mut self) {
+        self.may_hold = true;
+    }
+}
+
+/// What gives the paths of a condition their types.
+#[derive(Clone, Copy)]
+struct Frame {
+    model: Option<u32>,
+    element: Option<Type>,
+}
+
+/// A path's type, and how much of the path leads to the last thing on it that may be null.
+struct Reach {
+    of: Type,
+    optional_length: Option<usize>,
+}
+
+impl Checker<'_> {
+    pub fn lint(&mut self) {
+        // With errors, uses and rules may be missing, and these checks would blame the wrong thing.
+        if !self.report.has_errors() {
+            self.check_creating();
+            self.warn_of_unused();
+            self.warn_of_unobtainable_roles();
+        }
+    }
+
+    pub fn lint_condition(&mut self, rule: &Rule, model: Option<u32>, condition: &Node, lints: &mut RuleLints) {
+        let frame = Frame { model, element: None };
+        if matches!(rule.kind, RuleKind::Allow { .. } | RuleKind::Deny) {
+            self.warn_of_nulls(rule, condition, frame, lints.place);
+        }
+        // An empty deny list is a place kept for later.
+        lints.may_hold |= rule.kind == RuleKind::Restrict;
+        if !lints.may_hold {
+            match self.why_never(rule, condition, frame) {
+                Some(reason) => drop(lints.reason.get_or_insert(reason)),
+                None => lints.may_hold = true,
+            }
+        }
+    }
+
+    pub fn lint_rule(&mut self, rule: &Rule, clauses: Option<&Clauses>, lints: RuleLints) {
+        let Some(clauses) = clauses else { return };
+        let (place, message) = (lints.place, "this rule can never hold");
+        if let Some((first, last)) = clauses.except.first().zip(clauses.except.last())
+            && self.excepts_everyone(rule)
+        {
+            let problem = Problem::new(codes::NEVER_HOLDS, place.at(first.span.to(last.span)), message);
+            self.complain(problem.label("this leaves out everyone that the rule is for"));
+        } else if let Some(reason) = lints.reason.filter(|_| !lints.may_hold) {
+            self.complain(reason.problem(place, message));
+        }
+    }
+
+    fn excepts_everyone(&self, rule: &Rule) -> bool {
+        let is_excepted = |role: &u32| rule.except.binary_search(role).is_ok();
+        let implies_exception = |role: &u32| {
+            let included = self.roles.included_by(*role);
+            is_excepted(role)
+                || rule.except.iter().take(SEARCHED_ROLES).any(|other| included.binary_search(other).is_ok())
+        };
+        is_excepted(&ALL)
+            || is_excepted(&AUTHENTICATED) && is_excepted(&ANONYMOUS)
+            || !rule.to.is_empty() && rule.to.iter().all(implies_exception)
+    }
+
+    fn reach(&self, operand: &Operand, frame: Frame) -> Option<Reach> {
+        let (Operand::Path(root, path), schema) = (operand, &self.program.schema) else { return None };
+        let record = |record| Reach { of: Type::of(Base::Record(record)), optional_length: None };
+        let mut reach = match *root {
+            Root::Model | Root::Before | Root::After => record(self.record_of(frame.model?)?),
+            Root::User => record(schema.user),
+            Root::Context => record(schema.context),
+            Root::Element => Reach { of: frame.element?, optional_length: None },
+            Root::Call(call) => {
+                let function = at(&schema.externs, self.emitter.function(call)?)?;
+                Reach { of: function.result, optional_length: function.optional.then_some(0) }
+            }
+        };
+        for (length, &index) in (1..).zip(path.iter()) {
+            let Base::Record(record) = reach.of.base else { return None };
+            let field = at(schema.fields(record), index)?;
+            reach = Reach {
+                of: field.of,
+                optional_length: if field.optional { Some(length) } else { reach.optional_length },
+            };
+        }
+        Some(reach)
+    }
+
+    /// The frame inside a quantifier over this list.
+    fn inside(&self, list: &Operand, frame: Frame) -> Frame {
+        Frame { element: self.reach(list, frame).and_then(|list| list.of.element()), ..frame }
+    }
+}

@@ -1,0 +1,184 @@
+//! Null hazards: a null that slips past a deny rule, or a missing claim that satisfies an allow rule.
+//!
+//! A test of null is false. That is a hazard for a deny rule where the test is not negated, and for an allow rule where
+//! it is. A test beside it, or beside anything around it, guards it if it asks about that null or settles the matter.
+
+use foldhash::HashSet;
+use policy_runtime::internal::{
+    ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Operator, Root, Rule, RuleKind, Test, Type,
+};
+
+use super::Frame;
+use crate::check::Checker;
+use crate::diagnostic::{Problem, codes, ticks};
+use crate::source::Place;
+
+/// Something that may be null: a root, a path from it, and for an element the depth of its quantifier.
+type Nullable<'n> = (Root, &'n [u32], usize);
+
+/// A place in the condition.
+#[derive(Clone, Copy)]
+struct Position {
+    frame: Frame,
+    /// An even number of negations is around it.
+    positive: bool,
+    loops: usize,
+}
+
+struct Junction<'n> {
+    node: &'n Node,
+    position: Position,
+    /// Gathered when first needed.
+    guards: Option<HashSet<Nullable<'n>>>,
+}
+
+struct Search<'n, 'c> {
+    checker: &'c Checker<'c>,
+    denies: bool,
+    /// `user.id`, if the rule's roles leave out anonymous callers.
+    known: Option<u32>,
+    junctions: Vec<Junction<'n>>,
+    hazards: Vec<(Place, String)>,
+}
+
+impl Checker<'_> {
+    pub(super) fn warn_of_nulls(&mut self, rule: &Rule, condition: &Node, frame: Frame, rule_place: Place) {
+        let is_signed_in = rule.to == [AUTHENTICATED] || rule.except.contains(&ANONYMOUS);
+        let id = is_signed_in.then(|| self.fields.get(&(self.program.schema.user, "id"))).flatten();
+        let (denies, known) = (rule.kind == RuleKind::Deny, id.map(|id| id.index));
+        let mut search = Search { checker: self, denies, known, junctions: Vec::new(), hazards: Vec::new() };
+        search.visit(condition, Position { frame, positive: true, loops: 0 });
+        for (place, name) in search.hazards {
+            let (null, not_null) = (ticks(&format!("{name}: null")), ticks(&format!("{name}: {{ _neq: null }}")));
+            let problem = match denies {
+                true => {
+                    Problem::new(codes::NULL_SLIPS, place, format!("a null {} slips past this deny rule", ticks(&name)))
+                        .label("a test of null is false")
+                        .help(format!("to refuse null too, add the alternative {null}; to let it pass, add {not_null}"))
+                }
+                false => Problem::new(
+                    codes::NULL_GRANTS,
+                    place,
+                    format!("a missing {} satisfies this allow rule", ticks(&name)),
+                )
+                .label("a negated test of null is true")
+                .help(format!("also require {not_null}")),
+            };
+            let is_inside = place.file == rule_place.file && rule_place.span.to(place.span) == rule_place.span;
+            self.complain(if is_inside { problem } else { problem.also(rule_place, "in this rule") });
+        }
+    }
+}
+
+/// Whether the node is an AND once the negations around it are applied, with its parts.
+fn junction(node: &Node, positive: bool) -> Option<(bool, &[Node])> {
+    match node {
+        Node::And(parts) => Some((positive, parts)),
+        Node::Or(parts) => Some((!positive, parts)),
+        _ => None,
+    }
+}
+
+impl<'n> Search<'n, '_> {
+    fn visit(&mut self, node: &'n Node, position: Position) {
+        match node {
+            Node::And(parts) | Node::Or(parts) => {
+                self.junctions.push(Junction { node, position, guards: None });
+                parts.iter().for_each(|part| self.visit(part, position));
+                self.junctions.pop();
+            }
+            Node::Not(inner) => self.visit(inner, Position { positive: !position.positive, ..position }),
+            Node::Loop(each) => {
+                let frame = self.checker.inside(&each.list, position.frame);
+                self.visit(&each.body, Position { frame, loops: position.loops + 1, ..position });
+            }
+            Node::Test(test) if test.operator != Operator::IsNull && position.positive == self.denies => {
+                self.examine(test, position);
+            }
+            _ => {}
+        }
+    }
+
+    fn examine(&mut self, test: &'n Test, position: Position) {
+        for operand in [&test.left, &test.right] {
+            let Some(nullable @ (root, path, _)) = self.nullable(operand, position) else { continue };
+            let is_known = root == Root::User && self.known.is_some_and(|id| path == [id]);
+            let place = Place::of(test.origin);
+            if (self.denies || root == Root::User)
+                && !is_known
+                && !self.is_guarded(nullable)
+                && self.checker.report.wants(&Problem::new(
+                    if self.denies { codes::NULL_SLIPS } else { codes::NULL_GRANTS },
+                    place,
+                    "",
+                ))
+            {
+                return self.hazards.push((place, self.name(root, path, position.frame)));
+            }
+        }
+    }
+
+    fn nullable(&self, operand: &'n Operand, position: Position) -> Option<Nullable<'n>> {
+        let Operand::Path(root, path) = operand else { return None };
+        let length = self.checker.reach(operand, position.frame)?.optional_length?;
+        Some((*root, path.get(..length)?, if *root == Root::Element { position.loops } else { 0 }))
+    }
+
+    fn is_guarded(&mut self, nullable: Nullable<'n>) -> bool {
+        let mut junctions = std::mem::take(&mut self.junctions);
+        let is_guarded = junctions.iter_mut().rev().any(|Junction { node, position, guards }| {
+            let gather = || {
+                let mut guards = HashSet::default();
+                let is_and = junction(node, position.positive).is_some_and(|(is_and, _)| is_and);
+                self.gather(node, *position, is_and, &mut guards);
+                guards
+            };
+            guards.get_or_insert_with(gather).contains(&nullable)
+        });
+        self.junctions = junctions;
+        is_guarded
+    }
+
+    /// Adds what the direct parts of one junction guard.
+    fn gather(&self, node: &'n Node, position: Position, in_and: bool, guards: &mut HashSet<Nullable<'n>>) {
+        // A null makes a plain test false, which stops an AND from allowing; negated, it makes an OR deny.
+        let settles = in_and != self.denies && position.positive != self.denies;
+        match node {
+            Node::Not(inner) => {
+                self.gather(inner, Position { positive: !position.positive, ..position }, in_and, guards)
+            }
+            Node::Test(test) if settles || test.operator == Operator::IsNull => {
+                guards.extend(
+                    [&test.left, &test.right].into_iter().filter_map(|operand| self.nullable(operand, position)),
+                );
+            }
+            _ => {
+                let parts = junction(node, position.positive).filter(|(is_and, _)| *is_and == in_and);
+                parts
+                    .into_iter()
+                    .flat_map(|(_, parts)| parts)
+                    .for_each(|part| self.gather(part, position, in_and, guards));
+            }
+        }
+    }
+
+    /// The path as a policy writes it.
+    fn name(&self, root: Root, path: &[u32], frame: Frame) -> String {
+        let checker = self.checker;
+        let start = checker.reach(&Operand::path(root, &[]), frame).map_or(Type::of(Base::Json), |start| start.of);
+        let root = match root {
+            Root::Model => Some("model".to_owned()),
+            Root::Before => Some("before".to_owned()),
+            Root::After => Some("after".to_owned()),
+            Root::User => Some("user".to_owned()),
+            Root::Context => Some("context".to_owned()),
+            Root::Element => None,
+            Root::Call(call) => {
+                checker.emitter.function(call).map(|function| format!("{}(...)", checker.externs.name(function)))
+            }
+        };
+        let fields = checker.program.schema.walk(start, path).into_iter().flatten();
+        let written = |name: &String| if policy_lexer::is_word(name) { name.clone() } else { format!("{name:?}") };
+        root.into_iter().chain(fields.map(|field| written(&field.name))).collect::<Vec<_>>().join(".")
+    }
+}

@@ -1,0 +1,225 @@
+//! Comparisons: which operators apply to which types.
+
+use std::sync::Arc;
+
+use policy_parser::ast::ExpressionKind;
+use policy_runtime::Literal;
+use policy_runtime::internal::limits::{PATTERN_BYTES, TOTAL_REGEX_MEMORY};
+use policy_runtime::internal::{Base, Constant, Node, Operand, Operator, Root, Type};
+
+use super::literal::exactly;
+use super::{Scope, Term, Wanted, Written, are_comparable, is_text};
+use crate::check::Checker;
+use crate::diagnostic::{Problem, codes};
+use crate::source::Place;
+
+const TEXT: Wanted = Wanted { of: Type::of(Base::String), is_action: false };
+
+fn is_ordering(operator: Operator) -> bool {
+    operator != Operator::Equal && operator.mirrored().is_some()
+}
+
+fn is_number(of: Type) -> bool {
+    matches!(of, Type { base: Base::Int | Base::Float, lists: 0 })
+}
+
+/// What the operator needs on its left and how to do without, if the type will not do.
+fn unmet_need(operator: Operator, of: Type) -> Option<(&'static str, &'static str)> {
+    const SCALAR: &str = "a scalar";
+    const ORDERED: &str = "`Int`, `Float`, `String` or `Timestamp`";
+    let (needed, is_met) = match operator {
+        Operator::Equal => ("a scalar or a list of scalars", of.is_plain()),
+        Operator::In => (SCALAR, of.is_plain() && !of.is_list()),
+        _ if is_ordering(operator) => {
+            (ORDERED, is_number(of) || [Base::String, Base::Timestamp].map(Type::of).contains(&of))
+        }
+        _ => ("text", is_text(of)),
+    };
+    let help = match of.base {
+        _ if of.is_list() => {
+            "test its elements with `_some` or `_all`; `{ _not: { _some: {} } }` says that it has none"
+        }
+        Base::Record(_) => "compare one of its fields",
+        Base::Enum(_) => "an enum's values have no order; list them with `_in`",
+        _ => "",
+    };
+    (!is_met).then_some((needed, help))
+}
+
+impl<'a> Checker<'a> {
+    /// `name` is the operator as it is written, which may be the negation.
+    pub(super) fn comparison(
+        &mut self,
+        left: &Term,
+        operator: Operator,
+        name: &str,
+        written: Written<'a>,
+        site: Place,
+    ) -> Option<Node> {
+        if operator == Operator::Equal && matches!(self.peek(written, Some(left.wanted())).kind(), ExpressionKind::Null)
+        {
+            self.value(written, None)?;
+            return self.null_test(left, site);
+        }
+        if let Some((needed, help)) = unmet_need(operator, left.of) {
+            return self.refuse_left(left, name, needed, help, written);
+        }
+        let right = match operator {
+            Operator::In => return self.membership(left, written, site),
+            Operator::Like => self.regular_expression(written)?,
+            Operator::SqlLike | Operator::SqlIlike => self.sql_pattern(written)?,
+            Operator::StartsWith | Operator::EndsWith | Operator::Contains => self.text_value(written)?.operand,
+            _ => {
+                let right = self.value(written, Some(left.wanted()))?;
+                return self.relate(left, operator, &right, site);
+            }
+        };
+        Some(Node::test(operator, left.operand.clone(), right, site.origin()))
+    }
+
+    fn refuse_left(&mut self, left: &Term, name: &str, needed: &str, help: &str, written: Written<'a>) -> Option<Node> {
+        if matches!(written.kind(), ExpressionKind::Invalid) {
+            return None;
+        }
+        let problem = self.misapplied(left, written.place(), format!("`{name}` needs {needed} on its left"));
+        self.fail(if help.is_empty() { problem } else { problem.help(help) })
+    }
+
+    /// The error for an operation, written at `place`, on a term of the wrong type.
+    pub(super) fn misapplied(&self, term: &Term, place: Place, message: String) -> Problem {
+        let label = match term.operand {
+            Operand::Path(Root::Element, ref path) if path.is_empty() => {
+                format!("its elements are {}", self.found(term))
+            }
+            _ => format!("this is {}", self.found(term)),
+        };
+        let problem = Problem::new(codes::OPERATOR, term.place, message).label(label);
+        if place.file == term.place.file && place.span.start.abs_diff(term.place.span.start) < 80 {
+            problem
+        } else {
+            problem.also(place, "tested here")
+        }
+    }
+
+    fn null_test(&mut self, term: &Term, site: Place) -> Option<Node> {
+        let help = match &term.operand {
+            Operand::Path(Root::User, path) if path.is_empty() => "write `user.id: null`, or use the role `anonymous`",
+            Operand::Path(Root::Element | Root::Call(_), path) if path.is_empty() => "",
+            Operand::Path(_, path) if path.is_empty() => "test one of its attributes",
+            _ if term.is_relation && term.of.is_list() => "`{ _not: { _some: {} } }` says that it has no rows",
+            _ => "",
+        };
+        if !help.is_empty() {
+            let message = format!("{} cannot be tested for null", self.quote(term.place));
+            return self.fail(Problem::new(codes::OPERATOR, term.place, message).help(help));
+        }
+        Some(Node::test(Operator::IsNull, term.operand.clone(), self.lowering.null.clone(), site.origin()))
+    }
+
+    /// An equality, an ordering or an `_in` of two terms, of which a constant takes the other's type.
+    pub(super) fn relate(&mut self, left: &Term, operator: Operator, right: &Term, site: Place) -> Option<Node> {
+        let compared = if operator == Operator::In { right.of.element() } else { Some(right.of) };
+        let compared =
+            compared.filter(|of| !right.is_null() && of.is_plain() && (operator != Operator::In || !of.is_list()));
+        let Some(compared) = compared else { return self.refuse_right(left, operator, right) };
+        let is_unordered =
+            is_ordering(operator) && right.operand.as_literal().is_none() && unmet_need(operator, compared).is_some();
+        let (left_operand, right_operand) = match (left.operand.as_literal(), right.operand.as_literal()) {
+            _ if is_unordered => return self.refuse_right(left, operator, right),
+            (_, Some(_)) if operator == Operator::In => {
+                let wanted = Wanted { of: Type { lists: 1, ..left.of }, ..left.wanted() };
+                (left.operand.clone(), self.convert_term(right, wanted)?)
+            }
+            (_, Some(_)) => (left.operand.clone(), self.adapt(right, left.wanted())?),
+            (Some(_), None) => (self.adapt(left, Wanted { of: compared, ..right.wanted() })?, right.operand.clone()),
+            (None, None) if are_comparable(left.of, compared) => (left.operand.clone(), right.operand.clone()),
+            (None, None) => return self.refuse_right(left, operator, right),
+        };
+        Some(Node::test(operator, left_operand, right_operand, site.origin()))
+    }
+
+    /// A number that the other numeric type cannot hold stays as it is, since the two compare exactly.
+    fn adapt(&mut self, constant: &Term, wanted: Wanted) -> Option<Operand> {
+        match constant.operand.as_literal() {
+            Some(number) if is_number(constant.of) && is_number(wanted.of) => {
+                Some(exactly(number, wanted.of.base).map_or_else(|| constant.operand.clone(), Operand::literal))
+            }
+            _ => self.convert_term(constant, wanted),
+        }
+    }
+
+    fn refuse_right(&mut self, left: &Term, operator: Operator, right: &Term) -> Option<Node> {
+        let wanted = if operator == Operator::In { Type { lists: 1, ..left.of } } else { left.of };
+        let message = format!("expected {}, found {}", self.type_name(wanted), self.found(right));
+        let mut problem =
+            Problem::new(codes::MISMATCH, right.place, message).label(format!("this is {}", self.found(right)));
+        if left.place != self.lowering.whole {
+            problem = problem.also(left.place, format!("compared with this {}", self.type_name(left.of)));
+        }
+        self.fail(match operator {
+            _ if right.is_null() => problem.help("only `_eq` and `_neq` test for null"),
+            Operator::In if !right.of.is_list() => problem.help("put it in `[ ]`"),
+            Operator::Equal if right.of.element().is_some_and(|of| are_comparable(left.of, of)) => {
+                problem.help("to match one of a list, use `_in`")
+            }
+            Operator::Equal if left.of.element().is_some_and(|of| are_comparable(right.of, of)) => {
+                problem.help("to test the list's elements, use `_some`")
+            }
+            _ => problem,
+        })
+    }
+
+    fn text_value(&mut self, written: Written<'a>) -> Option<Term> {
+        let term = self.value(written, Some(TEXT))?;
+        if !is_text(term.of) || term.is_null() {
+            return self.fail(Problem::new(
+                codes::MISMATCH,
+                term.place,
+                format!("expected text, found {}", self.found(&term)),
+            ));
+        }
+        Some(term)
+    }
+
+    fn sql_pattern(&mut self, written: Written<'a>) -> Option<Operand> {
+        let outer = self.lowering.scope;
+        let scope = Scope { has_action: outer.has_action, ..Scope::request("a pattern") };
+        let term = self.within(scope, |this| this.text_value(written))?;
+        match term.operand.as_literal() {
+            Some(Literal::String(pattern)) if pattern.len() > PATTERN_BYTES => {
+                self.limit(term.place, format!("the pattern is longer than {PATTERN_BYTES} bytes"))
+            }
+            _ => Some(term.operand),
+        }
+    }
+
+    fn regular_expression(&mut self, written: Written<'a>) -> Option<Operand> {
+        let term = self.text_value(written)?;
+        let Some(Literal::String(pattern)) = term.operand.as_literal() else {
+            let problem = Problem::new(codes::PATTERN, term.place, "a regular expression must be written out");
+            return self.fail(problem.help("to match a reference, use `_contains`, `_starts_with` or `_sql_like`"));
+        };
+        let lowering = &mut self.lowering;
+        if !lowering.patterns.contains_key(pattern) {
+            if lowering.pattern_memory > TOTAL_REGEX_MEMORY {
+                return None;
+            }
+            let compiled = Constant::regex(pattern).map(Arc::new);
+            // A refused pattern has cost its time too.
+            lowering.pattern_memory +=
+                compiled.as_ref().map_or(1 << 20, |compiled| compiled.regex_memory().unwrap_or(0));
+            lowering.patterns.insert(pattern.clone(), compiled);
+            if lowering.pattern_memory > TOTAL_REGEX_MEMORY {
+                let message = format!("the regular expressions need more than {} MiB", TOTAL_REGEX_MEMORY >> 20);
+                return self.limit(term.place, message);
+            }
+        }
+        match self.lowering.patterns.get(pattern)? {
+            Ok(compiled) => Some(Operand::Constant(Arc::clone(compiled))),
+            Err(why) => {
+                let problem = Problem::new(codes::PATTERN, term.place, format!("unusable regular expression: {why}"));
+                self.fail(problem.help("`_like` takes a regular expression with no look-around or back-references"))
+            }
+        }
+    }
+}

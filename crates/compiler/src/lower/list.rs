@@ -1,0 +1,146 @@
+//! Written lists, and `_in`.
+
+use policy_parser::ast::{Expression, ExpressionKind};
+use policy_runtime::Literal;
+use policy_runtime::internal::{Base, Node, Operand, Operator, Type};
+
+use super::literal::type_of;
+use super::{Term, Wanted, Written, every, literal_of};
+use crate::check::Checker;
+use crate::diagnostic::{Problem, codes};
+use crate::source::Place;
+
+/// Elements in the longest list that is lowered again at each use rather than remembered.
+const SHORT: usize = 8;
+
+/// A written list, sorted into what is known now and what is not.
+struct Elements {
+    constants: Operand,
+    references: Vec<Term>,
+}
+
+/// The elements found so far.
+#[derive(Default)]
+struct Found {
+    constants: Vec<Literal>,
+    references: Vec<Term>,
+}
+
+impl<'a> Checker<'a> {
+    /// A list as a value. Without a wanted type it takes that of its elements.
+    pub(super) fn constant_list(
+        &mut self,
+        list: Written<'a>,
+        items: &'a [Expression],
+        wanted: Option<Wanted>,
+    ) -> Option<Term> {
+        let wanted = match wanted.filter(|wanted| wanted.of.is_plain() && !wanted.of.is_list()) {
+            Some(wanted) => wanted,
+            None => Wanted::of(self.element_type(list, items)?),
+        };
+        let Elements { constants, references } = self.elements(list, items, wanted, false)?;
+        if let Some(reference) = references.first() {
+            let problem =
+                Problem::new(codes::SHAPE, reference.place, "only a list after `_in` or `_nin` may hold a reference");
+            return self.fail(problem);
+        }
+        Some(Term::new(constants, Type { lists: 1, ..wanted.of }, list.place()))
+    }
+
+    fn element_type(&mut self, list: Written<'a>, items: &'a [Expression]) -> Option<Type> {
+        self.grow(items.len() / 16)?;
+        if items.iter().any(|item| matches!(item.kind, ExpressionKind::Float(_))) {
+            return Some(Type::of(Base::Float));
+        }
+        let first = items.first().map(|item| self.peek(list.at(item), None).kind());
+        Some(type_of(&first.and_then(literal_of).unwrap_or(Literal::Null)))
+    }
+
+    fn elements(
+        &mut self,
+        list: Written<'a>,
+        items: &'a [Expression],
+        wanted: Wanted,
+        after_in: bool,
+    ) -> Option<Elements> {
+        let key = (std::ptr::from_ref(list.node), wanted, after_in);
+        if items.len() > SHORT
+            && let Some(constants) = self.lowering.lists.get(&key)
+        {
+            return Some(Elements { constants: constants.clone(), references: Vec::new() });
+        }
+        let mut found = Found { constants: Vec::with_capacity(items.len()), ..Found::default() };
+        self.grow(items.len())?;
+        every(items.iter().map(|item| self.element(list.at(item), wanted, after_in, &mut found)))?;
+        let constants = Operand::literal(Literal::List(found.constants));
+        if items.len() > SHORT && found.references.is_empty() {
+            self.lowering.lists.insert(key, constants.clone());
+        }
+        Some(Elements { constants, references: found.references })
+    }
+
+    fn element(&mut self, item: Written<'a>, wanted: Wanted, after_in: bool, found: &mut Found) -> Option<()> {
+        let place = item.place();
+        let literal = match literal_of(item.kind()) {
+            Some(literal) => {
+                self.warn_if_quoted_reference(&literal, Some(wanted), place);
+                literal
+            }
+            None => {
+                let term = self.value(item, Some(wanted))?;
+                let Some(literal) = term.operand.as_literal() else {
+                    found.references.push(term);
+                    return Some(());
+                };
+                literal.clone()
+            }
+        };
+        self.weigh(&literal)?;
+        match literal {
+            Literal::Null if after_in => {
+                let problem = Problem::new(codes::NULL_IN_LIST, place, "`null` in a list matches nothing");
+                self.complain(problem.help("test for it apart, as in `[{ x: null }, { x: { _in: [...] } }]`"));
+            }
+            Literal::Null => {
+                return self.fail(Problem::new(codes::MISMATCH, place, "a list's elements are never null"));
+            }
+            Literal::List(_) => {
+                let problem = Problem::new(
+                    codes::MISMATCH,
+                    place,
+                    format!("expected {}, found a list", self.type_name(wanted.of)),
+                );
+                return self.fail(problem.help("lists cannot be joined; test each in a condition of its own"));
+            }
+            Literal::String(text) if wanted.is_action => {
+                let to = self.find_action(crate::diagnostic::Word { text: &text, place, embedded: false })?;
+                for action in self.flatten_actions([crate::graph::Edge { to, place }]) {
+                    let name = Literal::String(self.actions.name(action).to_owned());
+                    self.weigh(&name)?;
+                    found.constants.push(name);
+                }
+            }
+            _ => found.constants.push(self.convert(literal, wanted, place)?),
+        }
+        Some(())
+    }
+
+    /// Whether a scalar is in a list, which may be written out with references in it.
+    pub fn membership(&mut self, left: &Term, list: Written<'a>, site: Place) -> Option<Node> {
+        if let Some(word) = self.let_named(list, None) {
+            return self.expand(word, |this, value| this.membership(left, value, site));
+        }
+        let ExpressionKind::List(items) = list.kind() else {
+            let right = self.value(list, Some(left.wanted()))?;
+            return self.relate(left, Operator::In, &right, site);
+        };
+        let is_number = matches!(left.operand.as_literal(), Some(Literal::Int(_) | Literal::Float(_)));
+        let has_fraction = || items.iter().any(|item| matches!(item.kind, ExpressionKind::Float(_)));
+        let wanted = if is_number && has_fraction() { Wanted::of(Type::of(Base::Float)) } else { left.wanted() };
+        let Elements { constants, references } = self.elements(list, items, wanted, true)?;
+        let is_needed = references.is_empty() || constants.as_literal() != Some(&Literal::List(Vec::new()));
+        let known = is_needed.then(|| Node::test(Operator::In, left.operand.clone(), constants, site.origin()));
+        let others = every(references.iter().map(|right| self.relate(left, Operator::Equal, right, site)))?;
+        Some(Node::or(known.into_iter().chain(others)))
+    }
+}

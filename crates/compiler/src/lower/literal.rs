@@ -1,0 +1,222 @@
+//! Literals, which take their type from the other side.
+
+use policy_parser::ast::ExpressionKind;
+use policy_runtime::Literal;
+use policy_runtime::internal::{Base, Operand, Type};
+
+use super::reference::ROOTS;
+use super::{Term, Wanted, every};
+use crate::analysis::{Meaning, SymbolKind};
+use crate::check::Checker;
+use crate::diagnostic::{Problem, Word, codes, ticks};
+use crate::source::Place;
+
+/// Bytes of text that count as one step of expansion.
+const BYTES_IN_A_STEP: usize = 32;
+
+/// The scalar or null that an expression is, as it is written.
+pub(crate) fn literal_of(kind: &ExpressionKind) -> Option<Literal> {
+    Some(match kind {
+        ExpressionKind::Null => Literal::Null,
+        ExpressionKind::Bool(value) => Literal::Bool(*value),
+        ExpressionKind::Int(value) => Literal::Int(*value),
+        ExpressionKind::Float(value) => Literal::Float(*value),
+        ExpressionKind::String(text) => Literal::String(text.clone()),
+        _ => return None,
+    })
+}
+
+/// Null and the empty list fit any type, and are given `String`'s.
+pub(super) fn type_of(literal: &Literal) -> Type {
+    Type::of(match literal {
+        Literal::Bool(_) => Base::Bool,
+        Literal::Int(_) => Base::Int,
+        Literal::Float(_) => Base::Float,
+        Literal::Uuid(_) => Base::Uuid,
+        Literal::Timestamp(_) => Base::Timestamp,
+        Literal::List(items) => return Type { lists: 1, ..type_of(items.first().unwrap_or(&Literal::Null)) },
+        _ => Base::String,
+    })
+}
+
+/// The number in the other numeric type, if it is exactly the same there.
+pub(super) fn exactly(literal: &Literal, base: Base) -> Option<Literal> {
+    match (literal, base) {
+        (&Literal::Int(value), Base::Float) => {
+            (value as f64 as i128 == i128::from(value)).then_some(Literal::Float(value as f64))
+        }
+        (&Literal::Float(value), Base::Int) if value.fract() == 0.0 => {
+            i64::try_from(value as i128).ok().map(Literal::Int)
+        }
+        _ => None,
+    }
+}
+
+fn weight(literal: &Literal) -> usize {
+    match literal {
+        Literal::String(text) => text.len() / BYTES_IN_A_STEP,
+        Literal::List(items) => items.iter().map(|item| 1 + weight(item)).sum(),
+        _ => 0,
+    }
+}
+
+impl<'a> Checker<'a> {
+    /// Pays for a copy of a literal.
+    pub fn weigh(&mut self, literal: &Literal) -> Option<()> {
+        self.grow(weight(literal))
+    }
+
+    pub(super) fn constant(&mut self, literal: Literal, place: Place) -> Option<Term> {
+        self.weigh(&literal)?;
+        let of = type_of(&literal);
+        let operand = if literal == Literal::Null { self.lowering.null.clone() } else { Operand::literal(literal) };
+        Some(Term::new(operand, of, place))
+    }
+
+    /// Whether a word without quotes is a value of the wanted enum, or an action.
+    pub fn is_bare_value(&self, text: &str, wanted: Option<Wanted>) -> bool {
+        match wanted {
+            Some(Wanted { is_action: true, .. }) => self.actions.number(text).is_some(),
+            Some(Wanted { of: Type { base: Base::Enum(number), lists: 0 }, .. }) => {
+                self.enums.get(number).is_some_and(|declared| declared.item.values.number(text).is_some())
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether a word without quotes is best read as a value of the wanted enum or an action, even a misspelt one.
+    pub fn stands_for_value(&self, word: Word<'_>, wanted: Option<Wanted>) -> bool {
+        let takes_words = wanted
+            .is_some_and(|wanted| wanted.is_action || matches!(wanted.of, Type { base: Base::Enum(_), lists: 0 }));
+        let is_other =
+            || ROOTS.contains(&word.text) || self.lets.number(word.text).is_some() || self.is_excused(word.text);
+        takes_words && (self.is_bare_value(word.text, wanted) || !is_other())
+    }
+
+    /// The term's operand, with a constant converted to the wanted type.
+    pub(super) fn convert_term(&mut self, term: &Term, wanted: Wanted) -> Option<Operand> {
+        let Some(literal) = term.operand.as_literal() else { return Some(term.operand.clone()) };
+        // A list that was lowered for this type is shared as it is.
+        if term.of == wanted.of && !wanted.is_action {
+            return Some(term.operand.clone());
+        }
+        self.weigh(literal)?;
+        self.convert(literal.clone(), wanted, term.place).map(Operand::literal)
+    }
+
+    /// The literal as a value of exactly the wanted type.
+    pub fn convert(&mut self, literal: Literal, wanted: Wanted, place: Place) -> Option<Literal> {
+        match (literal, wanted.of.base, wanted.element()) {
+            (Literal::List(items), _, Some(element)) => {
+                every(items.into_iter().map(|item| self.convert(item, element, place))).map(Literal::List)
+            }
+            (Literal::String(text), base, None) => self.convert_text(text, base, wanted, place),
+            (literal @ Literal::Bool(_), Base::Bool, None)
+            | (literal @ Literal::Int(_), Base::Int, None)
+            | (literal @ Literal::Float(_), Base::Float, None) => Some(literal),
+            (literal, base, None) if let Some(number) = exactly(&literal, base) => Some(number),
+            (literal, ..) => self.fail(self.wrong_literal(&literal, wanted.of, place)),
+        }
+    }
+
+    fn convert_text(&mut self, text: String, base: Base, wanted: Wanted, place: Place) -> Option<Literal> {
+        let word = Word { text: &text, place, embedded: false };
+        let example = match base {
+            Base::String if wanted.is_action => return self.check_action(word).map(|()| Literal::String(text)),
+            Base::String => return Some(Literal::String(text)),
+            Base::Enum(number) => return self.check_value(number, word).map(|()| Literal::String(text)),
+            Base::Uuid if let Ok(uuid) = text.parse() => return Some(Literal::Uuid(uuid)),
+            Base::Timestamp if let Ok(instant) = text.parse() => return Some(Literal::Timestamp(instant)),
+            Base::Uuid => "write it with its hyphens, as in `\"123e4567-e89b-12d3-a456-426614174000\"`",
+            Base::Timestamp => "write it as `\"2026-03-31T12:00:00Z\"` or `\"2026-03-31\"`",
+            _ => return self.fail(self.wrong_literal(&Literal::String(text), wanted.of, place)),
+        };
+        self.fail(self.wrong_literal(&Literal::String(text), wanted.of, place).or_help(example))
+    }
+
+    fn check_action(&mut self, word: Word<'_>) -> Option<()> {
+        self.find_single_action(word, "test for a group with `_in`, as in `action: { _in: [write] }`").map(drop)
+    }
+
+    fn check_value(&mut self, number: u32, word: Word<'_>) -> Option<()> {
+        let declared = self.enums.get(number)?;
+        let values = &declared.item.values;
+        if let Some((_, value)) = values.find(word.text) {
+            self.refer(word.place, Meaning::of(SymbolKind::EnumValue, value.name, value.definition));
+            return Some(());
+        }
+        let message = format!("the enum {} has no value {}", ticks(declared.name), ticks(word.text));
+        let problem = self.suggest(Problem::new(codes::UNKNOWN_VALUE, word.place, message), word, values.names());
+        let mut shown: Vec<String> = values.names().take(8).map(ticks).collect();
+        shown.extend((values.len() > 8).then(|| "and more".to_owned()));
+        let problem =
+            self.unquoted(problem, word.text, word.place).or_help(format!("its values are {}", shown.join(", ")));
+        if values.damaged { None } else { self.fail(problem) }
+    }
+
+    fn wrong_literal(&self, literal: &Literal, wanted: Type, place: Place) -> Problem {
+        let found = match literal {
+            Literal::List(_) => "a list".to_owned(),
+            _ => ticks(&literal.to_string()),
+        };
+        let problem =
+            Problem::new(codes::MISMATCH, place, format!("expected {}, found {found}", self.type_name(wanted)));
+        let is_verbatim = self.text(place) == literal.to_string();
+        match (literal, wanted.base) {
+            (Literal::List(_), _) => problem.help("to match one of several values, use `_in`"),
+            (_, _) if wanted.is_list() => problem.help("a list is written in `[ ]`; to test its elements, use `_some`"),
+            (Literal::String(text), base) => {
+                let is_bare = match base {
+                    Base::Int | Base::Float => text.parse::<serde_json::Number>().is_ok(),
+                    Base::Bool => matches!(text.as_str(), "true" | "false"),
+                    Base::Timestamp => text.split([' ', '+', '-']).next() == Some("now"),
+                    _ => false,
+                };
+                match is_bare && is_verbatim {
+                    true => problem.help("remove the quotes").fix(place, text),
+                    false => self.unquoted(problem, text, place),
+                }
+            }
+            (Literal::Int(_) | Literal::Float(_) | Literal::Bool(_), Base::String) if is_verbatim => {
+                problem.help("text needs quotes").fix(place, format!("\"{literal}\""))
+            }
+            (Literal::Float(_), Base::Int) => problem.help("no `Int` equals this number"),
+            (Literal::Int(_), Base::Float) => problem.help("no `Float` equals this number exactly"),
+            _ => problem,
+        }
+    }
+
+    /// Whether a string spells a reference to a declared attribute. One written with an escape is meant as text.
+    pub(super) fn spells_reference(&self, text: &str, place: Place) -> bool {
+        let Some((root, rest)) = text.split_once('.') else { return false };
+        let record = match (root, self.lowering.scope.row) {
+            ("user", _) => Some(self.program.schema.user),
+            ("context", _) => Some(self.program.schema.context),
+            ("model" | "before" | "after", super::Row::Of(model)) => self.record_of(model),
+            _ => None,
+        };
+        self.has_field(record, rest.split('.').next().unwrap_or(rest))
+            && rest.split('.').all(policy_lexer::is_word)
+            && self.text(place).strip_prefix('"').and_then(|inner| inner.strip_suffix('"')) == Some(text)
+    }
+
+    /// Adds the help for a reference that was put in quotes, if this is one.
+    pub(super) fn unquoted(&self, problem: Problem, text: &str, place: Place) -> Problem {
+        if !self.spells_reference(text, place) {
+            return problem;
+        }
+        problem.help("a quoted value is always text; remove the quotes to read the attribute").fix(place, text)
+    }
+
+    /// Warns of a string that is valid, but was more likely meant as a reference.
+    pub(super) fn warn_if_quoted_reference(&mut self, literal: &Literal, wanted: Option<Wanted>, place: Place) {
+        if let Literal::String(text) = literal
+            && wanted.is_none_or(|wanted| wanted == Wanted::of(Type::of(Base::String)))
+            && self.spells_reference(text, place)
+        {
+            let message = format!("{} is text, and not a reference", self.quote(place));
+            let help = "remove the quotes to read the attribute; to keep the text, write its dot as `\\u002e`";
+            self.complain(Problem::new(codes::QUOTED_REFERENCE, place, message).help(help).fix(place, text));
+        }
+    }
+}

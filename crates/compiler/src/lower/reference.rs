@@ -1,0 +1,245 @@
+//! References: their roots, and the fields that they pass.
+
+use policy_parser::ast::{Entry, ExpressionKind, Name};
+use policy_runtime::internal::limits::PATH_LENGTH;
+use policy_runtime::internal::{Base, Field, Operand, Root, Type, at};
+
+use super::condition::Subject;
+use super::{Row, Side, Term, Written, operator};
+use crate::analysis::{Meaning, SymbolKind};
+use crate::check::Checker;
+use crate::diagnostic::{Problem, Word, codes, ticks};
+
+/// The words that start a reference.
+pub(super) const ROOTS: [&str; 8] = ["model", "before", "after", "user", "context", "action", "namespace", "now"];
+
+/// The string in `{ _ref: "model.x" }`.
+pub(super) fn reference_object<'a>(object: Written<'a>, entries: &'a [Entry]) -> Option<Word<'a>> {
+    match entries {
+        [Entry { key, value }] if matches!(value.kind, ExpressionKind::String(_)) => {
+            object.at(key).word().filter(|key| key.text == "_ref").and(object.at(value).name())
+        }
+        _ => None,
+    }
+}
+
+/// The parts of a string between its dots. Those past the longest path would be refused anyway.
+pub(super) fn split(word: Word<'_>) -> Vec<Word<'_>> {
+    let place = |start: &mut usize, text| Some(word.part(std::mem::replace(start, *start + str::len(text) + 1), text));
+    word.text.splitn(PATH_LENGTH + 3, '.').scan(0, place).collect()
+}
+
+pub(super) fn words(file: u32, names: &[Name]) -> Vec<Word<'_>> {
+    names.iter().take(PATH_LENGTH + 3).map(|name| Word::new(file, name)).collect()
+}
+
+impl<'a> Checker<'a> {
+    /// The record whose fields a key may name directly.
+    fn own_record(&self, on: Subject<'_>) -> Option<u32> {
+        match (on, self.lowering.scope.row) {
+            (Subject::Path(term) | Subject::Element(term), _) => term.record(),
+            (Subject::Top, Row::Of(model)) => self.record_of(model),
+            _ => None,
+        }
+    }
+
+    pub fn has_field(&self, record: Option<u32>, name: &str) -> bool {
+        record.is_some_and(|record| self.fields.contains_key(&(record, name)))
+    }
+
+    /// The key as the name of a `let`.
+    pub(super) fn let_key(&self, key: Written<'a>, on: Subject<'_>) -> Option<Word<'a>> {
+        key.word().filter(|word| self.lets.number(word.text).is_some() && self.starts_reference(*word, on))
+    }
+
+    fn starts_reference(&self, head: Word<'a>, on: Subject<'_>) -> bool {
+        let is_field = || self.has_field(self.own_record(on), head.text);
+        match on {
+            Subject::Path(_) | Subject::Broken => false,
+            Subject::Element(_) if is_field() => false,
+            _ if ROOTS.contains(&head.text) => true,
+            // In `let locked = { locked: true }` the key can only be the field.
+            Subject::Top if self.is_expanding(head.text) => self.lowering.scope.row != Row::Any && !is_field(),
+            _ => self.lets.number(head.text).is_some(),
+        }
+    }
+
+    pub(super) fn warn_if_field_is_hidden(&mut self, word: Word<'a>, on: Subject<'_>) {
+        if self.lets.number(word.text).is_some() && self.has_field(self.own_record(on), word.text) {
+            let message = format!("{} is the `let` here, and not the model's field", ticks(word.text));
+            let help = format!("rename the `let`, or write {} for the field", ticks(&format!("model.{}", word.text)));
+            self.complain(Problem::new(codes::HIDDEN_FIELD, word.place, message).help(help));
+        }
+    }
+
+    /// What a key names.
+    pub(super) fn key(&mut self, key: Written<'a>, on: Subject<'_>) -> Option<Term> {
+        let record = self.own_record(on);
+        let path = match (key.kind(), on) {
+            (_, Subject::Broken) | (ExpressionKind::Invalid, _) => return None,
+            (ExpressionKind::Path(_), _) if let Some(word) = key.word() => {
+                match word.text.contains('.') && !self.has_field(record, word.text) {
+                    true => split(word),
+                    false => vec![word],
+                }
+            }
+            (ExpressionKind::Path(names), _) => words(key.file, names),
+            (_, Subject::Path(term)) => {
+                let message = format!("expected an operator or a field of {}", self.quote(term.place));
+                return self.fail(Problem::new(codes::SHAPE, key.place(), message));
+            }
+            _ => return self.value(key, None),
+        };
+        let head = *path.first()?;
+        let term = if self.starts_reference(head, on) {
+            self.warn_if_field_is_hidden(head, on);
+            self.reference(&path)?
+        } else {
+            let start = self.implied_start(head, on)?;
+            self.walk(start, &path)?
+        };
+        if term.is_null() {
+            return self
+                .fail(Problem::new(codes::SHAPE, key.place(), "a key cannot be null").help("exchange the two sides"));
+        }
+        Some(Term { place: key.place(), ..term })
+    }
+
+    /// What a key that starts with a field's name starts from.
+    fn implied_start(&mut self, head: Word<'a>, on: Subject<'_>) -> Option<Term> {
+        let record = self.own_record(on);
+        if self.has_field(record, head.text) || record.is_some() && matches!(on, Subject::Path(_)) {
+            return if let Subject::Path(term) | Subject::Element(term) = on {
+                Some(term.clone())
+            } else {
+                self.row(Root::Model, head)
+            };
+        }
+        let problem = match (on, record) {
+            (Subject::Path(term), _) => self.not_a_record(term, head),
+            _ if self.is_excused(head.text) => return None,
+            (Subject::Top, None) if self.lowering.scope.row == Row::Any => return self.row(Root::Model, head),
+            (_, Some(record)) if self.is_damaged(record) => return None,
+            (Subject::Element(_), _) if self.has_field(self.own_record(Subject::Top), head.text) => {
+                self.missing_root(head)
+            }
+            (_, Some(record)) => self.unknown_field(record, head, ROOTS.into_iter().chain(self.lets.names())),
+            _ if operator::seems_meant(head.text) => self.unknown_operator(head),
+            _ => self.unknown_name(head),
+        };
+        self.fail(problem)
+    }
+
+    /// A path that starts with a root or a `let`.
+    pub(super) fn reference(&mut self, path: &[Word<'a>]) -> Option<Term> {
+        let (&head, rest) = path.split_first()?;
+        let start = match self.lets.number(head.text) {
+            Some(_) => self.expand(head, |this, value| this.value(value, None))?,
+            None => self.root(head)?,
+        };
+        self.walk(Term { place: head.place, ..start }, rest)
+    }
+
+    fn root(&mut self, word: Word<'a>) -> Option<Term> {
+        let (scope, schema) = (self.lowering.scope, &self.program.schema);
+        let record = |root, record| (Operand::Path(root, Default::default()), Base::Record(record));
+        let ((operand, base), meaning) = match word.text {
+            "model" => return self.row(Root::Model, word),
+            "before" => return self.side(Root::Before, scope.before, word),
+            "after" => return self.side(Root::After, scope.after, word),
+            "user" => (record(Root::User, schema.user), Meaning::BuiltIn(SymbolKind::User, "user")),
+            "context" => (record(Root::Context, schema.context), Meaning::BuiltIn(SymbolKind::Context, "context")),
+            "action" if !scope.has_action => return self.out_of_scope(word, "the action"),
+            "action" => ((Operand::Action, Base::String), Meaning::Described("action: String?")),
+            "namespace" => ((Operand::Namespace, Base::String), Meaning::Described("namespace: String?")),
+            "now" => ((Operand::Now(0), Base::Timestamp), Meaning::Described("now: Timestamp")),
+            _ => {
+                let is_field = self.has_field(self.own_record(Subject::Top), word.text);
+                let problem = if is_field { self.missing_root(word) } else { self.unknown_name(word) };
+                // Each model will be tried, and one of them may explain the word.
+                self.lowering.mentions_row |= scope.row == Row::Any;
+                return if scope.row == Row::Any && self.models.len() > 0 {
+                    None
+                } else {
+                    self.undeclared(word, problem)
+                };
+            }
+        };
+        self.refer(word.place, meaning);
+        Some(Term::new(operand, Type::of(base), word.place))
+    }
+
+    pub(super) fn out_of_scope<T>(&mut self, word: Word<'a>, what: &str) -> Option<T> {
+        let message = format!("{} cannot depend on {what}", self.lowering.scope.what);
+        self.fail(Problem::new(codes::SCOPE, word.place, message))
+    }
+
+    fn row(&mut self, root: Root, word: Word<'a>) -> Option<Term> {
+        self.lowering.mentions_row = true;
+        let model = match self.lowering.scope.row {
+            Row::Of(model) => model,
+            Row::Any => return None,
+            Row::Absent => return self.out_of_scope(word, "the row"),
+        };
+        if self.mentions.is_some() && ROOTS.contains(&word.text) {
+            self.refer(word.place, Meaning::Declared(self.models.get(model)?.definition?));
+        }
+        let of = Type::of(Base::Record(self.record_of(model)?));
+        Some(Term::new(Operand::Path(root, Default::default()), of, word.place))
+    }
+
+    fn side(&mut self, root: Root, side: Side, word: Word<'a>) -> Option<Term> {
+        let (name, kinds) = match root {
+            Root::Before => ("before", "`update`, `upsert` and `delete`"),
+            _ => ("after", "`create`, `update` and `upsert`"),
+        };
+        let message = match side {
+            _ if self.lowering.scope.row == Row::Absent => return self.row(root, word),
+            Side::Present => return self.row(root, word),
+            Side::Absent => return self.out_of_scope(word, "one side of a change"),
+            Side::Lacking(action) => format!("the action {} has no `{name}`", ticks(self.actions.name(action))),
+            Side::NotInEvery => format!("`*` covers actions that have no `{name}`"),
+        };
+        let help = format!("write `model`, or keep the rule to actions of the kinds {kinds}");
+        self.fail(Problem::new(codes::SIDE, word.place, message).help(help))
+    }
+
+    /// Follows fields from a term.
+    fn walk(&mut self, mut term: Term, path: &[Word<'a>]) -> Option<Term> {
+        let mut indexes = Vec::new();
+        for &word in path {
+            let Some(record) = term.record() else { return self.fail(self.not_a_record(&term, word)) };
+            let (index, field) = self.find_field(record, word)?;
+            (term.of, term.is_relation) = (field.of, field.relation.is_some());
+            term.length += 1;
+            term.place = if term.place.file == word.place.file {
+                word.place.at(term.place.span.to(word.place.span))
+            } else {
+                word.place
+            };
+            if term.length > PATH_LENGTH {
+                return self.limit(word.place, format!("the path passes more than {PATH_LENGTH} fields"));
+            }
+            if term.of.base == Base::Json {
+                let message = format!("{} is `Json`, which a condition cannot read", ticks(word.text));
+                let help = "declare the parts that rules need as a record, as in `{ plan: String? }`";
+                return self.fail(Problem::new(codes::OPERATOR, word.place, message).help(help));
+            }
+            indexes.push(index);
+        }
+        if let Operand::Path(_, fields) = &mut term.operand
+            && !indexes.is_empty()
+        {
+            *fields = fields.iter().copied().chain(indexes).collect();
+        }
+        Some(term)
+    }
+
+    pub fn find_field(&mut self, record: u32, word: Word<'a>) -> Option<(u32, &Field)> {
+        let Some(&entry) = self.fields.get(&(record, word.text)) else {
+            return if self.is_damaged(record) { None } else { self.fail(self.unknown_field(record, word, [])) };
+        };
+        self.refer(word.place, Meaning::of(SymbolKind::Field, word.text, entry.definition));
+        Some((entry.index, at(self.program.schema.fields(record), entry.index).filter(|_| !entry.broken)?))
+    }
+}

@@ -1,0 +1,79 @@
+//! ACL strings, which the runtime's own reader checks.
+
+use policy_parser::ast;
+use policy_runtime::internal::{ALL, AclEntry, AclError, ModelSlot, Names, Slot, parse_acl};
+
+use crate::analysis::{Meaning, SymbolKind};
+use crate::check::Checker;
+use crate::diagnostic::{Problem, Word, codes};
+
+impl<'a> Checker<'a> {
+    pub(super) fn lower_acl(&mut self, file: u32, entries: &'a [ast::AclEntry], names: &mut Option<Names>) {
+        let names = names.get_or_insert_with(|| Names::new(&self.program.schema));
+        // Each error lists the names that could have stood there, which is too costly to do in vain.
+        let mut errors_left = crate::limits::DIAGNOSTICS;
+        for entry in entries {
+            if self.report.is_full() || errors_left == 0 && self.report.has_errors() {
+                return;
+            }
+            let (word, roles) = (Word::new(file, &entry.rule), self.select(file, &entry.roles, Self::find_role));
+            // A misspelt role may have been meant as `all`.
+            match parse_acl(word.text, roles.iter().all(|&role| role == ALL), &self.program.schema, names) {
+                Ok((slot, grants)) => {
+                    if let Slot::Models(slot) = slot {
+                        self.note_slot(slot, grants, word);
+                    }
+                    self.program.acl.push(AclEntry {
+                        roles,
+                        text: word.text.to_owned(),
+                        span: word.place.stored(self.sources),
+                    });
+                }
+                Err(error) => {
+                    errors_left = errors_left.saturating_sub(1);
+                    self.lost.get_or_insert(word.place);
+                    self.refuse_acl(word, error);
+                }
+            }
+        }
+    }
+
+    fn refuse_acl(&mut self, word: Word<'a>, error: AclError) {
+        let text = word.text.get(error.range.clone()).unwrap_or_default();
+        let clause = if text.is_empty() { word } else { word.part(error.range.start, text) };
+        let model = word.text.strip_prefix("model:").and_then(|rest| rest.split(':').next());
+        let record = model.and_then(|model| self.record_of(self.models.number(model)?));
+        let may_be_declared =
+            self.is_excused(text) || self.actions.damaged || record.is_some_and(|record| self.is_damaged(record));
+        if model.is_some() && may_be_declared {
+            return;
+        }
+        let problem = Problem::new(codes::ACL, clause.place, error.message);
+        let problem = self.suggest(problem, clause, error.candidates.iter().map(String::as_str));
+        self.complain(match error.help {
+            Some(help) => problem.or_help(help),
+            None => problem,
+        });
+    }
+
+    /// Notes the names that a string for models uses, and what it grants.
+    fn note_slot(&mut self, slot: ModelSlot, grants: bool, word: Word<'a>) {
+        let (model, action) = match slot {
+            ModelSlot::Every => (None, None),
+            ModelSlot::Model(model) => (Some(model), None),
+            ModelSlot::Action { model, action, .. } => (Some(model), Some(action)),
+        };
+        if grants {
+            self.usage.acl_grants.insert((model, action));
+        }
+        let mut start = "model:".len();
+        if let Some(entry) = model.and_then(|model| self.models.get(model)) {
+            let (name, definition) = (entry.name, entry.definition);
+            self.refer(word.part(start, name).place, Meaning::of(SymbolKind::Model, name, definition));
+            start += name.len() + 1;
+        }
+        if let Some(action) = action {
+            self.find_action(word.part(start, self.actions.name(action)));
+        }
+    }
+}

@@ -1,0 +1,296 @@
+//! Rules and restrictions: their scopes, and their conditions for each model.
+
+mod acl;
+mod writes;
+
+use policy_parser::ast::{self, Clauses, Declaration, DeclarationKind, Effect, Name, Restriction, Selector};
+use policy_runtime::ActionKind;
+use policy_runtime::internal::{Node, Operand, Rule, RuleKind, Target};
+
+use crate::check::Checker;
+use crate::diagnostic::{Problem, Word, codes, ticks};
+use crate::graph::Edge;
+use crate::lint::RuleLints;
+use crate::lower::{Row, Scope, Side, Written, every};
+use crate::source::Place;
+
+/// A rule as it is written, whatever its kind.
+struct Head<'a> {
+    kind: RuleKind,
+    place: Place,
+    damaged: bool,
+    /// `None` is `*`.
+    actions: Option<Vec<u32>>,
+    models: Option<&'a Selector>,
+    namespaces: &'a [Name],
+    clauses: Option<&'a Clauses>,
+    scope: Scope,
+    /// It names fields, so it is lowered for each model even on `*`.
+    has_fields: bool,
+}
+
+/// A rule as it applies to one model.
+struct Lowered {
+    condition: Node,
+    fields: Option<Vec<u32>>,
+    value: Option<Operand>,
+}
+
+impl<'a> Head<'a> {
+    fn new(
+        kind: RuleKind,
+        file: u32,
+        declaration: &Declaration,
+        models: &'a Selector,
+        clauses: &'a Clauses,
+    ) -> Head<'a> {
+        Head {
+            kind,
+            place: Place::new(file, declaration.span),
+            damaged: declaration.damaged,
+            actions: None,
+            models: Some(models),
+            namespaces: &clauses.namespaces,
+            clauses: Some(clauses),
+            scope: Scope { row: Row::Any, before: Side::Present, after: Side::Present, ..Scope::request("a rule") },
+            has_fields: true,
+        }
+    }
+}
+
+impl<'a> Checker<'a> {
+    pub fn lower_rules(&mut self) {
+        let mut acl_names = None;
+        for (file, declaration) in self.declarations() {
+            match &declaration.kind {
+                DeclarationKind::Rule(rule) => self.lower_rule(file, declaration, rule),
+                DeclarationKind::Restrict(restriction) => self.lower_restriction(file, declaration, restriction),
+                DeclarationKind::Set { field, value, actions, models, clauses } => {
+                    let head = Head::new(RuleKind::Set, file, declaration, models, clauses);
+                    self.lower_set(head, Word::new(file, field), Written { file, node: value }, actions);
+                }
+                DeclarationKind::Readonly { fields, models, clauses } => {
+                    self.lower_readonly(Head::new(RuleKind::Readonly, file, declaration, models, clauses), fields);
+                }
+                DeclarationKind::Acl(entries) => self.lower_acl(file, entries, &mut acl_names),
+                _ => {}
+            }
+        }
+    }
+
+    fn lower_rule(&mut self, file: u32, declaration: &Declaration, rule: &'a ast::Rule) {
+        let clauses = &rule.clauses;
+        let kind = match (rule.effect, clauses.including_deleted) {
+            (Effect::Allow, including) => RuleKind::Allow { including_deleted: including.is_some() },
+            (Effect::Deny, None) => RuleKind::Deny,
+            (Effect::Deny, Some(span)) => {
+                let problem =
+                    Problem::new(codes::CLAUSE, Place::new(file, span), "a deny rule takes no `including deleted`");
+                self.complain(problem.help("it covers deleted rows already").fix(Place::new(file, span), ""));
+                RuleKind::Deny
+            }
+        };
+        let actions = self.select_actions(file, Some(&rule.actions));
+        let side = |has: fn(ActionKind) -> bool| match &actions {
+            Some(actions) => self.first_lacking(actions, has).map_or(Side::Present, Side::Lacking),
+            None => Side::NotInEvery,
+        };
+        let mut head = Head::new(kind, file, declaration, &rule.models, clauses);
+        (head.scope.before, head.scope.after) = (side(ActionKind::has_before), side(ActionKind::has_after));
+        head.has_fields = clauses.fields.is_some();
+        if let (Some(fields), Some(actions @ [_, ..])) = (&clauses.fields, actions.as_deref()) {
+            self.refuse_fields_on_deletes(Place::new(file, fields.span), actions, &rule.actions);
+        }
+        head.actions = actions;
+        if let (Some(fields), Effect::Allow, false) = (&clauses.fields, rule.effect, declaration.damaged) {
+            self.usage.field_lists.push((self.program.rules.len(), Place::new(file, fields.span)));
+        }
+        self.add_rule(head, |this, model| {
+            let condition = this.clause_condition(file, clauses);
+            let fields = match &clauses.fields {
+                Some(list) => Some(this.field_list(model?, file, &list.names)?),
+                None => None,
+            };
+            Some(Lowered { condition: condition?, fields, value: None })
+        });
+    }
+
+    fn refuse_fields_on_deletes(&mut self, place: Place, actions: &[u32], selector: &Selector) {
+        let is_known = |name: &Name| self.actions.number(&name.text).is_some();
+        if self.first_lacking(actions, |kind| kind == ActionKind::Delete).is_none()
+            && matches!(selector, Selector::Names(names) if names.iter().all(is_known))
+        {
+            let problem = Problem::new(codes::CLAUSE, place, "`fields` has no meaning for an action of kind `delete`");
+            self.complain(problem.help("such an action takes the row as a whole; remove the clause"));
+        }
+    }
+
+    fn first_lacking(&self, actions: &[u32], has: fn(ActionKind) -> bool) -> Option<u32> {
+        actions.iter().copied().find(|&action| !self.kind_of(action).is_some_and(has))
+    }
+
+    fn lower_restriction(&mut self, file: u32, declaration: &Declaration, restriction: &'a Restriction) {
+        let list = Written { file, node: &restriction.identities };
+        let head = Head {
+            kind: RuleKind::Restrict,
+            place: Place::new(file, declaration.span),
+            damaged: declaration.damaged,
+            actions: self.select_actions(file, restriction.actions.as_ref()),
+            models: restriction.models.as_ref(),
+            namespaces: &restriction.namespaces,
+            clauses: None,
+            scope: Scope::request("a restriction"),
+            has_fields: false,
+        };
+        let id = self.user_id(head.place.part(0.."restrict".len()), "a restriction");
+        self.add_rule(head, |this, _| {
+            let listed = this.membership(id.as_ref()?, list, list.place())?;
+            let condition = if restriction.effect == Effect::Deny { listed } else { listed.negated() };
+            Some(Lowered { condition, fields: None, value: None })
+        });
+    }
+
+    /// `None` is every action.
+    fn select_actions(&mut self, file: u32, selector: Option<&'a Selector>) -> Option<Vec<u32>> {
+        let Some(Selector::Names(names)) = selector else { return None };
+        let edge =
+            |name| Some(Edge { to: self.find_action(Word::new(file, name))?, place: Place::new(file, name.span) });
+        let members: Vec<Edge> = names.iter().filter_map(edge).collect();
+        Some(self.flatten_actions(members))
+    }
+
+    /// The numbers of those names that are declared, in order and each once.
+    fn select(&mut self, file: u32, names: &'a [Name], find: fn(&mut Self, Word<'a>) -> Option<u32>) -> Vec<u32> {
+        let mut numbers = Vec::with_capacity(names.len());
+        for name in names {
+            let found = find(self, Word::new(file, name));
+            numbers.extend(self.keep(found, Place::new(file, name.span)));
+        }
+        numbers.sort_unstable();
+        numbers.dedup();
+        numbers
+    }
+
+    /// `when` and not `unless`.
+    fn clause_condition(&mut self, file: u32, clauses: &'a Clauses) -> Option<Node> {
+        let mut lower = |node| self.whole_condition(Written { file, node });
+        let when = clauses.when.as_ref().map_or(Some(Node::TRUE), &mut lower);
+        match clauses.unless.as_ref().map(lower) {
+            Some(unless) => Some(Node::and([when?, unless?.negated()])),
+            None => when,
+        }
+    }
+
+    fn field_list(&mut self, model: u32, file: u32, names: &'a [Name]) -> Option<Vec<u32>> {
+        self.grow(names.len())?;
+        let mut fields = every(names.iter().map(|name| self.stored_field(model, Word::new(file, name))))?;
+        fields.sort_unstable();
+        fields.dedup();
+        Some(fields)
+    }
+
+    /// A field of a model that is not a relation.
+    pub fn stored_field(&mut self, model: u32, word: Word<'a>) -> Option<u32> {
+        let (index, field) = self.find_field(self.record_of(model)?, word)?;
+        if field.relation.is_some() {
+            let problem = Problem::new(
+                codes::RELATION,
+                word.place,
+                format!("{} is a relation, and not a field", ticks(word.text)),
+            );
+            return self.fail(problem.help("the related model's own rules guard its rows"));
+        }
+        Some(index)
+    }
+
+    /// Lowers a rule for each of its models and adds it to the program.
+    fn add_rule(&mut self, head: Head<'a>, mut lower: impl FnMut(&mut Self, Option<u32>) -> Option<Lowered>) {
+        let mut rule = self.rule_without_targets(&head);
+        let mut lints = (!head.damaged).then(|| RuleLints::new(head.place));
+        let mut attempt = |this: &mut Self, model: Option<u32>| {
+            let row = model.filter(|_| head.scope.row != Row::Absent).map_or(head.scope.row, Row::Of);
+            this.begin(Scope { row, ..head.scope }, head.place);
+            this.grow(1).and_then(|()| lower(this, model))
+        };
+        let models = match head.models {
+            Some(Selector::Names(names)) => self.select(head.place.file, names, Self::find_model),
+            _ => {
+                let lowered = attempt(self, None);
+                if !head.has_fields && !self.lowering.mentions_row {
+                    self.add_target(&mut rule, None, lowered, head.place, lints.as_mut());
+                }
+                (0..if head.has_fields || self.lowering.mentions_row { self.every_model(&head) } else { 0 }).collect()
+            }
+        };
+        if models.is_empty() && matches!(head.models, Some(Selector::Names(_))) {
+            attempt(self, None);
+        }
+        rule.targets.reserve_exact(models.len());
+        for model in models {
+            let lowered = attempt(self, Some(model));
+            self.add_target(&mut rule, Some(model), lowered, head.place, lints.as_mut());
+        }
+        self.keep(rule.targets.first(), head.place);
+        if let Some(lints) = lints {
+            self.lint_rule(&rule, head.clauses, lints);
+        }
+        self.program.rules.push(rule);
+    }
+
+    /// How many models a rule on `*` is lowered for.
+    fn every_model(&mut self, head: &Head<'a>) -> u32 {
+        if self.models.len() == 0 && !self.joined.incomplete && self.broken.is_empty() {
+            let place = if let Some(Selector::All(span)) = head.models { head.place.at(*span) } else { head.place };
+            let problem =
+                Problem::new(codes::UNKNOWN_MODEL, place, "this rule is about rows, but no model is declared");
+            self.complain(problem.help("declare one, as in `model page { id: Int key }`"));
+        }
+        if self.lowering.is_exhausted() { 0 } else { self.models.len() }
+    }
+
+    fn rule_without_targets(&mut self, head: &Head<'a>) -> Rule {
+        let file = head.place.file;
+        let mut roles = |names: Option<&'a Vec<Name>>| {
+            names.map_or_else(Vec::new, |names| self.select(file, names, Self::find_role))
+        };
+        let (to, except) =
+            (roles(head.clauses.map(|clauses| &clauses.to)), roles(head.clauses.map(|clauses| &clauses.except)));
+        let namespace = |name: &Name| (name.quoted || name.text != "root").then(|| name.text.clone());
+        let mut namespaces: Vec<_> = head.namespaces.iter().map(namespace).collect();
+        namespaces.sort_unstable();
+        namespaces.dedup();
+        Rule {
+            kind: head.kind,
+            span: head.place.stored(self.sources),
+            actions: head.actions.clone(),
+            namespaces,
+            to,
+            except,
+            message: head.clauses.and_then(|clauses| clauses.because.as_ref()).map(|because| because.text.clone()),
+            targets: Vec::new(),
+        }
+    }
+
+    fn add_target(
+        &mut self,
+        rule: &mut Rule,
+        model: Option<u32>,
+        lowered: Option<Lowered>,
+        place: Place,
+        mut lints: Option<&mut RuleLints>,
+    ) {
+        let Some(Lowered { condition, fields, value }) = self.keep(lowered, place) else {
+            return lints.iter_mut().for_each(|lints| lints.may_hold());
+        };
+        if let Some(lints) = lints {
+            self.lint_condition(rule, model, &condition, lints);
+        }
+        let value = value.and_then(|value| {
+            let number = self.emitter.operand(&value);
+            self.keep(number, place)
+        });
+        if let Some(condition) = self.emit(Some(&condition), place) {
+            rule.targets.push(Target { model, condition, fields, value });
+        }
+    }
+}

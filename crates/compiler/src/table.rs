@@ -1,0 +1,95 @@
+//! The declarations of one kind, by name and by number.
+
+use foldhash::HashMap;
+
+use crate::diagnostic::{Problem, Word, codes, ticks};
+use crate::source::Place;
+
+pub(crate) struct Entry<'a, T> {
+    pub name: &'a str,
+    /// `None` for what is built in.
+    pub definition: Option<Place>,
+    pub uses: u32,
+    pub item: T,
+}
+
+pub(crate) struct Table<'a, T> {
+    numbers: HashMap<&'a str, u32>,
+    entries: Vec<Entry<'a, T>>,
+    /// A declaration did not parse, so a name that seems to be missing is no further error.
+    pub damaged: bool,
+}
+
+impl<T> Default for Table<'_, T> {
+    fn default() -> Self {
+        Table { numbers: HashMap::default(), entries: Vec::new(), damaged: false }
+    }
+}
+
+/// The error for a second declaration of a name.
+pub(crate) fn duplicate(what: &str, word: Word<'_>, first: Option<Place>) -> Problem {
+    let name = ticks(word.text);
+    match first {
+        Some(first) => Problem::new(codes::DUPLICATE, word.place, format!("the {what} {name} is declared twice"))
+            .label("declared again here")
+            .also(first, "first declared here"),
+        None => Problem::new(codes::RESERVED, word.place, format!("the {what} {name} is built in"))
+            .help("use it without declaring it, or choose another name"),
+    }
+}
+
+impl<'a, T> Table<'a, T> {
+    pub fn push(&mut self, name: &'a str, definition: Option<Place>, item: T) -> u32 {
+        let number = self.len();
+        self.numbers.insert(name, number);
+        self.entries.push(Entry { name, definition, uses: 0, item });
+        number
+    }
+
+    pub fn declare(&mut self, what: &str, word: Word<'a>, item: T) -> Result<u32, Problem> {
+        match self.find(word.text) {
+            Some((_, first)) => Err(duplicate(what, word, first.definition)),
+            None => Ok(self.push(word.text, Some(word.place), item)),
+        }
+    }
+
+    pub fn number(&self, name: &str) -> Option<u32> {
+        self.numbers.get(name).copied()
+    }
+
+    pub fn find(&self, name: &str) -> Option<(u32, &Entry<'a, T>)> {
+        self.number(name).and_then(|number| Some((number, self.get(number)?)))
+    }
+
+    /// Finds a name and counts the use.
+    pub fn mention(&mut self, name: &str) -> Option<(u32, Option<Place>)> {
+        let number = self.number(name)?;
+        let entry = self.get_mut(number)?;
+        entry.uses = entry.uses.saturating_add(1);
+        Some((number, entry.definition))
+    }
+
+    pub fn get(&self, number: u32) -> Option<&Entry<'a, T>> {
+        self.entries.get(number as usize)
+    }
+
+    pub fn get_mut(&mut self, number: u32) -> Option<&mut Entry<'a, T>> {
+        self.entries.get_mut(number as usize)
+    }
+
+    pub fn name(&self, number: u32) -> &'a str {
+        self.get(number).map_or("", |entry| entry.name)
+    }
+
+    pub fn len(&self) -> u32 {
+        self.entries.len() as u32
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Entry<'a, T>> {
+        self.entries.iter()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &'a str> {
+        self.entries.iter().map(|entry| entry.name)
+    }
+}
