@@ -11,3 +11,24 @@ pub const CLAUSES: &[&str] = &["to", "when", "unless", "except", "fields", "beca
 
 /// The words that may follow the type of a field.
 pub const MODIFIERS: &[&str] = &["key", "generated", "column", "by", "from", "split"];
+
+/// The keys of a `test` block.
+pub const TEST_KEYS: &[&str] = &[
+    "user",
+    "action",
+    "model",
+    "row",
+    "before",
+    "after",
+    "patch",
+    "related",
+    "fields",
+    "context",
+    "namespace",
+    "now",
+    "externs",
+    "route",
+    "module",
+    "method",
+    "expect",
+];

@@ -1,31 +1,13 @@
 //! Completion inside conditions, and inside the data of samples and tests.
 
 use policy_lexer::TokenKind;
+use policy_parser::keywords::TEST_KEYS;
 
 use super::Place;
 use super::cursor::Level;
 use super::offers::{self, Offer, keywords, operators};
 use super::schema::Shape;
 
-const TEST_KEYS: &[&str] = &[
-    "user",
-    "action",
-    "model",
-    "row",
-    "before",
-    "after",
-    "patch",
-    "related",
-    "fields",
-    "context",
-    "namespace",
-    "now",
-    "externs",
-    "route",
-    "module",
-    "method",
-    "expect",
-];
 const DECISIONS: &[&str] = &["allow", "deny", "conditional", "error"];
 
 fn wants_key(level: &Level) -> bool {
