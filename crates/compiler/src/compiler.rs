@@ -3,11 +3,16 @@
 use std::fmt;
 use std::path::Path;
 
+use ariadne::Color;
+use policy_runtime::internal::{Span, printable};
+
 use crate::analysis::Analysis;
 use crate::check;
+use crate::diagnostic::render::{self, Mark};
 use crate::diagnostic::{Diagnostics, Report};
 use crate::imports::{self, Loader};
-use crate::source::Source;
+use crate::limits::DRAWN_DIAGNOSTICS;
+use crate::source::{Place, Source};
 use crate::testing::Test;
 
 /// Compiles policies. It reads no file, unless through [`compile_file`](Compiler::compile_file) or a loader.
@@ -82,6 +87,23 @@ impl Compilation {
     /// Draws the diagnostics on the source, for a terminal. With none the text is empty.
     pub fn render(&self, colour: bool) -> String {
         self.diagnostics.render(colour)
+    }
+
+    /// Draws labels on spans of the bundle, in one frame with no title: green where the flag is true, else red.
+    #[doc(hidden)]
+    pub fn draw(&self, marks: &[(Span, String, bool)], colour: bool) -> String {
+        let sources = self.sources();
+        let prepare = |(span, message, is_good): &(Span, String, bool)| {
+            let tint = if *is_good { Color::Green } else { Color::Red };
+            Some((Place::from_stored(*span, sources)?.locate(sources), printable(message), tint))
+        };
+        let shown: Vec<_> = marks.iter().filter_map(prepare).take(DRAWN_DIAGNOSTICS).collect();
+        let mut text = String::new();
+        if !shown.is_empty() {
+            let drawn = shown.iter().map(|(location, message, tint)| Mark { location, message, tint: *tint });
+            render::frame(drawn.collect(), None, sources, colour, &mut text);
+        }
+        text + &render::left_out(marks.len())
     }
 
     /// The policy's files, starting with the one that was given. A bundle numbers its files in this order.

@@ -104,6 +104,13 @@ impl Source {
         (line as u32, self.characters_before(offset).saturating_sub(self.characters_before(start)) + 1)
     }
 
+    /// The byte at a line and column, or the line's end if it is shorter.
+    fn offset(&self, line: u32, column: u32) -> u32 {
+        let bytes = self.line(line);
+        let mut starts = self.text.get(bytes.clone()).unwrap_or_default().char_indices();
+        starts.nth((column as usize).saturating_sub(1)).map_or(bytes.end, |(index, _)| bytes.start + index) as u32
+    }
+
     /// The bytes of a line, without its end.
     pub(crate) fn line(&self, number: u32) -> Range<usize> {
         let start_of = |index| self.line_starts.get(index).map_or(self.text.len(), |&start: &u32| start as usize);
@@ -146,6 +153,12 @@ impl Place {
         let position = |offset| sources.get(self.file as usize).map_or((1, 1), |source| source.position(offset));
         let ((line, column), (end_line, end_column)) = (position(self.span.start), position(self.span.end));
         internal::Span { file: self.file, line, column, end_line, end_column }
+    }
+
+    pub(crate) fn from_stored(span: internal::Span, sources: &[Source]) -> Option<Place> {
+        let source = sources.get(span.file as usize)?;
+        let (start, end) = (source.offset(span.line, span.column), source.offset(span.end_line, span.end_column));
+        Some(Place::new(span.file, Span { start, end: end.max(start) }))
     }
 
     /// The place with its path, lines and columns.

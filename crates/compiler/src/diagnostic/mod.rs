@@ -1,7 +1,7 @@
 //! Errors and warnings, as data.
 
 pub(crate) mod codes;
-mod render;
+pub(crate) mod render;
 mod report;
 mod suggest;
 

@@ -9,9 +9,9 @@ use std::ops::Range;
 use ariadne::{Color, Config, Fmt, ReportKind};
 use policy_runtime::internal::{is_unprintable, printable};
 
-use super::{Diagnostic, Label, Severity};
+use super::{Diagnostic, Severity};
 use crate::limits::DRAWN_DIAGNOSTICS;
-use crate::source::Source;
+use crate::source::{Location, Source};
 
 /// Bytes of the longest line that is drawn whole.
 const WHOLE_LINE: usize = 200;
@@ -30,10 +30,15 @@ pub(super) fn all(diagnostics: &[Diagnostic], sources: &[Source], colour: bool) 
             draw(diagnostic, sources, colour, &mut text);
         }
     }
-    if let Some(rest @ 1..) = diagnostics.len().checked_sub(DRAWN_DIAGNOSTICS) {
-        let _ = writeln!(text, "{rest} more not shown");
+    text + &left_out(diagnostics.len())
+}
+
+/// The line that counts those of this many things that are not drawn, if there are any.
+pub(crate) fn left_out(count: usize) -> String {
+    match count.saturating_sub(DRAWN_DIAGNOSTICS) {
+        0 => String::new(),
+        rest => format!("{rest} more not shown\n"),
     }
-    text
 }
 
 /// The labelled lines of one file.
@@ -54,10 +59,10 @@ struct Row {
     start: usize,
 }
 
-fn window(label: &Label, source: &Source) -> (Range<usize>, Range<usize>) {
-    let (line, text) = (source.line(label.location.line), source.text());
-    let start = label.location.bytes.start.clamp(line.start, line.end);
-    let end = label.location.bytes.end.clamp(start, line.end);
+fn window(location: &Location, source: &Source) -> (Range<usize>, Range<usize>) {
+    let (line, text) = (source.line(location.line), source.text());
+    let start = location.bytes.start.clamp(line.start, line.end);
+    let end = location.bytes.end.clamp(start, line.end);
     if line.len() <= WHOLE_LINE {
         return (line, start..end);
     }
@@ -74,11 +79,11 @@ impl Excerpt {
     }
 
     /// Adds the label's line unless it is the last row already, and gives the label's characters.
-    fn place(&mut self, label: &Label, source: &Source, rows: &mut Vec<Row>) -> Range<usize> {
-        let (shown, marked) = window(label, source);
+    fn place(&mut self, location: &Location, source: &Source, rows: &mut Vec<Row>) -> Range<usize> {
+        let (shown, marked) = window(location, source);
         let slice = |bytes: Range<usize>| source.text().get(bytes).unwrap_or_default();
         if rows.last().is_none_or(|row| row.source != self.source || row.bytes != shown) {
-            let (number, line) = (label.location.line, source.line(label.location.line));
+            let (number, line) = (location.line, source.line(location.line));
             self.push(if shown.start > line.start { "..." } else { "" });
             rows.push(Row { source: self.source, number, bytes: shown.clone(), start: self.characters });
             self.push(slice(shown.clone()));
@@ -92,6 +97,13 @@ impl Excerpt {
     }
 }
 
+/// A label to draw. The first in each file gives that file's heading.
+pub(crate) struct Mark<'a> {
+    pub location: &'a Location,
+    pub message: &'a str,
+    pub tint: Color,
+}
+
 fn draw(diagnostic: &Diagnostic, sources: &[Source], colour: bool, text: &mut String) {
     let (kind, tint) = match diagnostic.severity {
         Severity::Error => ("error", Color::Red),
@@ -100,46 +112,67 @@ fn draw(diagnostic: &Diagnostic, sources: &[Source], colour: bool, text: &mut St
     let title = format!("{kind}[{}]", diagnostic.code);
     let title = if colour { title.fg(tint).to_string() } else { title };
     let _ = writeln!(text, "{title}: {}", diagnostic.message);
+    let tints = std::iter::once(tint).chain(std::iter::repeat(Color::Blue));
+    let marks = diagnostic.labels.iter().zip(tints);
+    let marks = marks.map(|(label, tint)| Mark { location: &label.location, message: &label.message, tint });
+    frame(marks.collect(), diagnostic.help.as_deref(), sources, colour, text);
+}
 
-    let mut labels: Vec<(usize, &Label)> = diagnostic.labels.iter().enumerate().collect();
-    let first_of = |source| diagnostic.labels.iter().position(|label| label.location.source == source);
-    labels.sort_by_key(|(_, label)| (first_of(label.location.source), label.location.bytes.start));
-    let (mut excerpts, mut rows, mut marks) = (Vec::<Excerpt>::new(), Vec::new(), Vec::new());
-    for (index, label) in labels {
-        let source = label.location.source;
+/// Draws marks on the source, in one frame.
+pub(crate) fn frame(mut marks: Vec<Mark<'_>>, help: Option<&str>, sources: &[Source], colour: bool, text: &mut String) {
+    let firsts: Vec<&Location> = marks.iter().map(|mark| mark.location).collect();
+    let first_of = |source| firsts.iter().copied().enumerate().find(|(_, first)| first.source == source);
+    marks.sort_by_cached_key(|Mark { location, .. }| {
+        (first_of(location.source).map(|(index, _)| index), location.bytes.start)
+    });
+    let is_bare = matches!(marks.as_slice(), [Mark { message: "", .. }]);
+    let (mut excerpts, mut rows, mut labels) = (Vec::<Excerpt>::new(), Vec::new(), Vec::new());
+    for Mark { location, message, tint } in marks {
+        let source = location.source;
         if excerpts.last().is_none_or(|excerpt| excerpt.source != source) {
-            let first = &first_of(source).and_then(|first| diagnostic.labels.get(first)).unwrap_or(label).location;
+            let first = first_of(source).map_or(location, |(_, first)| first);
             let heading = format!("{}:{}:{}\0", printable(&first.file), first.line, first.column);
             excerpts.push(Excerpt { source, heading, text: String::new(), characters: 0 });
         }
         let (Some(excerpt), Some(source)) = (excerpts.last_mut(), sources.get(source)) else { continue };
-        let span = (excerpt.heading.clone(), excerpt.place(label, source, &mut rows));
-        let mark = ariadne::Label::new(span).with_color(if index == 0 { tint } else { Color::Blue });
-        marks.push(mark.with_message(if label.message.is_empty() { "here" } else { &label.message }));
+        let label = ariadne::Label::new((excerpt.heading.clone(), excerpt.place(location, source, &mut rows)));
+        // ariadne underlines only what has a message.
+        labels.push(label.with_color(tint).with_message(if message.is_empty() { "here" } else { message }));
     }
 
     let first = excerpts.first().map(|excerpt| excerpt.heading.clone()).unwrap_or_default();
-    let mut report = ariadne::Report::build(ReportKind::Error, (first, 0..0))
-        .with_config(Config::new().with_color(colour))
-        .with_labels(marks);
-    report.with_helps(&diagnostic.help);
+    let config = Config::new().with_color(colour);
+    let mut report = ariadne::Report::build(ReportKind::Error, (first, 0..0)).with_config(config).with_labels(labels);
+    report.with_helps(help);
     let mut drawing = Vec::new();
     let cache = ariadne::sources(excerpts.into_iter().map(|excerpt| (excerpt.heading, excerpt.text)));
     // Writing to memory cannot fail.
     let _ = report.finish().write(cache, &mut drawing);
-    renumber(&String::from_utf8_lossy(&drawing), &rows, text);
+    let drawing = String::from_utf8_lossy(&drawing);
+    renumber(&if is_bare { without_arrow(&drawing) } else { drawing.into_owned() }, &rows, text);
+}
+
+/// Leaves only the underline of a lone mark that has nothing to say.
+fn without_arrow(drawing: &str) -> String {
+    // The title, the heading, a gap and the source come first.
+    const UNDERLINE: usize = 4;
+    let rows = drawing.split_inclusive('\n').enumerate().filter(|(index, _)| *index != UNDERLINE + 1);
+    rows.map(|(index, row)| if index == UNDERLINE { row.replace('┬', "─") } else { row.to_owned() }).collect()
 }
 
 /// Copies the drawing without its title, and with true line numbers in a margin wide enough for them.
 fn renumber(drawing: &str, rows: &[Row], text: &mut String) {
-    let width = rows.iter().map(|row| row.number.to_string().len()).max().unwrap_or(1);
+    let digits = |number: usize| number.to_string().len();
+    let drawn = rows.chunk_by(|one, next| one.source == next.source).map(|rows| digits(rows.len())).max().unwrap_or(1);
+    let width = rows.iter().map(|row| digits(row.number as usize)).fold(drawn, usize::max);
     let mut numbers = rows.iter().map(|row| row.number);
     for line in drawing.lines().skip(1) {
         let (margin, rest) = line.split_at(line.find(|character: char| !character.is_ascii()).unwrap_or(0));
-        let line = match margin.strip_suffix(' ').and_then(|margin| margin.strip_suffix(|c: char| c.is_ascii_digit())) {
+        let numbered = margin.strip_suffix(' ').filter(|margin| margin.ends_with(|last: char| last.is_ascii_digit()));
+        let line = match numbered.and_then(|margin| margin.get(..margin.len().checked_sub(drawn)?)) {
             Some(margin) => format!("{margin}{:width$} {rest}", numbers.next().unwrap_or_default()),
-            None if rest.starts_with('─') => format!("{margin}{}{rest}", "─".repeat(width - 1)),
-            None => format!("{}{line}", " ".repeat(width - 1)),
+            None if rest.starts_with('─') => format!("{margin}{}{rest}", "─".repeat(width - drawn)),
+            None => format!("{}{line}", " ".repeat(width - drawn)),
         };
         let _ = match line.split_once('\0') {
             Some((heading, rest)) => writeln!(text, "{heading} {}", rest.split_once(' ').unwrap_or_default().1),

@@ -71,7 +71,7 @@ impl Speller {
             self.spent.update(|spent| spent + 100 + word.len() * candidate.len());
             let distance = strsim::osa_distance(&wanted, &plain(candidate));
             // One letter is no more like any other.
-            (distance <= allowed && distance < wanted.chars().count().max(1) && candidate != word)
+            (distance <= allowed && distance < word.len().max(candidate.len()) && candidate != word)
                 .then(|| (distance, strsim::osa_distance(word, candidate), candidate))
         };
         candidates.into_iter().filter_map(score).min().map(|(_, _, candidate)| candidate)

@@ -153,17 +153,10 @@ impl<'a> Checker<'a> {
             "action" => ((Operand::Action, Base::String), Meaning::Described("action: String?")),
             "namespace" => ((Operand::Namespace, Base::String), Meaning::Described("namespace: String?")),
             "now" => ((Operand::Now(0), Base::Timestamp), Meaning::Described("now: Timestamp")),
-            _ => {
-                let is_field = self.has_field(self.own_record(Subject::Top), word.text);
-                let problem = if is_field { self.missing_root(word) } else { self.unknown_name(word) };
-                // Each model will be tried, and one of them may explain the word.
-                self.lowering.mentions_row |= scope.row == Row::Any;
-                return if scope.row == Row::Any && self.models.len() > 0 {
-                    None
-                } else {
-                    self.undeclared(word, problem)
-                };
-            }
+            // Each model will be tried, and one of them may explain the word.
+            _ if scope.row == Row::Any && self.models.len() > 0 => return self.row(Root::Model, word),
+            name if self.has_field(self.own_record(Subject::Top), name) => return self.fail(self.missing_root(word)),
+            _ => return self.undeclared(word, self.unknown_name(word)),
         };
         self.refer(word.place, meaning);
         Some(Term::new(operand, Type::of(base), word.place))
@@ -175,7 +168,7 @@ impl<'a> Checker<'a> {
     }
 
     fn row(&mut self, root: Root, word: Word<'a>) -> Option<Term> {
-        self.lowering.mentions_row = true;
+        self.lowering.mentions_row |= self.lowering.scope.row == Row::Any;
         let model = match self.lowering.scope.row {
             Row::Of(model) => model,
             Row::Any => return None,
