@@ -263,7 +263,8 @@ impl Conditions<'_> {
         let (length, mixed) =
             if mixed && self.random.chance(10) { (40, false) } else { (self.random.rng.usize(..4), mixed) };
         let element = |_| match mixed && self.random.chance(40) {
-            true => self.operand(scalar, true),
+            true if scalar != Scalar::Int => self.operand(scalar, true),
+            true => self.reference(|of| *of == scalar.into()).unwrap_or_else(|| "2.0".to_owned()),
             false => self.random.literal(scalar).to_string(),
         };
         format!("[{}]", (0..length).map(element).collect::<Vec<_>>().join(", "))

@@ -101,7 +101,7 @@ impl Writer<'_> {
         self.declare("actions change = [update, publish]");
         self.declare("actions write = [create, change, save]");
         self.declare("let me = user.id");
-        self.declare(r#"let favourites = ["a", "ab", "é"]"#);
+        self.declare(r#"let favourites = ["review", "draft"]"#);
         let shared =
             self.conditions(Scope { rows: &["model"], model: None, caller: true, everything: true }).condition(1);
         self.declare(format!("let shared = {shared}"));

@@ -75,7 +75,7 @@ impl Writer<'_> {
         }
         // A rule that lets a caller create must permit what a new row needs.
         let needs_required = effect == "allow" && creates;
-        if self.random.chance(35) && (model.is_some() || !needs_required) {
+        if self.random.chance(35) && actions != "delete, chown" && (model.is_some() || !needs_required) {
             let share = if effect == "allow" { 60 } else { 15 };
             let is_required = |field: &Field| needs_required && !field.optional && !field.generated;
             let listed = fields.iter().filter(|field| is_required(field) || self.random.chance(share));
