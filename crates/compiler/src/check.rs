@@ -69,7 +69,7 @@ pub(crate) fn check(joined: &Joined, report: &mut Report, analyses: bool) -> Out
 
 impl<'a> Checker<'a> {
     fn new(joined: &'a Joined, report: Report, analyses: bool) -> Checker<'a> {
-        let broken = joined.declarations.iter().filter_map(|(_, declaration)| match &declaration.kind {
+        let broken = joined.declarations().filter_map(|(_, declaration)| match &declaration.kind {
             DeclarationKind::Invalid(Some(name)) => Some(name.text.as_str()),
             _ => None,
         });
@@ -118,7 +118,7 @@ impl<'a> Checker<'a> {
 
     /// Every declaration with its file, in source order.
     pub fn declarations(&self) -> impl Iterator<Item = (u32, &'a Declaration)> + use<'a> {
-        self.joined.declarations.iter().map(|(file, declaration)| (*file, declaration))
+        self.joined.declarations()
     }
 
     pub fn text(&self, place: Place) -> &'a str {

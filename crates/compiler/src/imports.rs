@@ -1,11 +1,12 @@
 //! Parses a policy's files, following its imports through a loader.
 
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 use policy_lexer::Span;
-use policy_parser::ast::{Declaration, DeclarationKind};
+use policy_parser::ast::{Declaration, DeclarationKind, File};
 
 use crate::diagnostic::{Problem, Report, Word, codes, ticks};
 use crate::limits::{FILE_BYTES, FILES, SOURCE_BYTES};
@@ -47,12 +48,24 @@ impl<F: Fn(&Path) -> io::Result<Vec<u8>>> Loader for F {
 #[derive(Default)]
 pub(crate) struct Joined {
     pub sources: Vec<Source>,
-    /// Each with its file. An imported file's declarations stand where it is first imported.
-    pub declarations: Vec<(u32, Declaration)>,
+    /// Each source's tree.
+    trees: Vec<File>,
+    /// Runs of one file's declarations. Those of an imported file stand where it is first imported.
+    runs: Vec<(u32, Range<usize>)>,
     /// Each `import` that led to a file.
     pub imports: Vec<(Place, u32)>,
     /// A file could not be read, so a name that seems undeclared is no further error.
     pub incomplete: bool,
+}
+
+impl Joined {
+    /// Every declaration with its file, in source order.
+    pub fn declarations(&self) -> impl Iterator<Item = (u32, &Declaration)> {
+        self.runs.iter().flat_map(|(file, run)| {
+            let declarations = self.trees.get(*file as usize).and_then(|tree| tree.declarations.get(run.clone()));
+            declarations.into_iter().flatten().map(|declaration| (*file, declaration))
+        })
+    }
 }
 
 struct Joiner<'a> {
@@ -61,8 +74,8 @@ struct Joiner<'a> {
     folder: &'a Path,
     joined: Joined,
     files: HashMap<PathBuf, u32>,
-    /// The files being joined, innermost last, with the declarations still to come.
-    open: Vec<(u32, std::vec::IntoIter<Declaration>)>,
+    /// The files being joined, innermost last, each with the position of its next declaration.
+    open: Vec<(u32, usize)>,
     bytes: usize,
 }
 
@@ -72,16 +85,20 @@ pub(crate) fn join(path: &Path, bytes: &[u8], loader: Option<&dyn Loader>, repor
     let mut joiner = Joiner { loader, report, folder, joined, files, open: Vec::new(), bytes: 0 };
     joiner.files.insert(loader.map_or_else(|| path.to_owned(), |loader| loader.identify(path)), 0);
     joiner.add(path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned(), path.to_owned(), bytes);
-    while let Some((file, rest)) = joiner.open.last_mut() {
-        let file = *file;
-        match rest.next() {
+    while let Some((file, next)) = joiner.open.last_mut() {
+        let (file, start) = (*file, *next);
+        let declarations = joiner.joined.trees.get(file as usize).map_or(&[][..], |tree| &tree.declarations);
+        let import = (start..).zip(declarations.iter().skip(start)).find_map(|(index, next)| match &next.kind {
+            DeclarationKind::Import(name) => Some((index, name.clone())),
+            _ => None,
+        });
+        let end = import.as_ref().map_or(declarations.len(), |(index, _)| *index);
+        *next = end + 1;
+        joiner.joined.runs.push((file, start..end));
+        match import.map(|(_, name)| joiner.import(Word::new(file, &name))) {
+            Some(Ok(())) => {}
+            Some(Err(problem)) => joiner.refuse(problem),
             None => drop(joiner.open.pop()),
-            Some(Declaration { kind: DeclarationKind::Import(name), .. }) => {
-                if let Err(problem) = joiner.import(Word::new(file, &name)) {
-                    joiner.refuse(problem);
-                }
-            }
-            Some(declaration) => joiner.joined.declarations.push((file, declaration)),
         }
     }
     joiner.joined
@@ -119,6 +136,7 @@ impl Joiner<'_> {
                 let text = "\n".repeat(error.line - 1) + &" ".repeat(error.column - 1) + "\u{fffd}";
                 let place = start.part(text.len() - '\u{fffd}'.len_utf8()..text.len());
                 self.refuse(Problem::new(codes::ENCODING, place, error.message).help(error.help));
+                self.joined.trees.push(File::default());
                 return self.joined.sources.push(Source::new(name, path, text));
             }
             _ => {
@@ -130,8 +148,8 @@ impl Joiner<'_> {
         self.bytes += if text.is_empty() { bytes.len() } else { text.len() };
         let parsed = policy_parser::parse(&text);
         parsed.errors.into_iter().for_each(|error| self.report.add(Problem::syntax(file, error)));
-        self.joined.declarations.reserve(parsed.file.declarations.len());
-        self.open.push((file, parsed.file.declarations.into_iter()));
+        self.joined.trees.push(parsed.file);
+        self.open.push((file, 0));
         self.joined.sources.push(Source::new(name, path, text));
     }
 

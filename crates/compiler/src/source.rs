@@ -60,11 +60,10 @@ impl Source {
     pub(crate) fn new(name: String, path: PathBuf, text: String) -> Source {
         let bytes = text.as_bytes();
         let mut line_starts = vec![(text.len() - text.strip_prefix('\u{feff}').unwrap_or(&text).len()) as u32];
-        for (index, &byte) in bytes.iter().enumerate() {
-            if byte == b'\n' || byte == b'\r' && bytes.get(index + 1) != Some(&b'\n') {
-                line_starts.push(index as u32 + 1);
-            }
-        }
+        line_starts.extend(text.match_indices('\n').map(|(index, _)| index as u32 + 1));
+        let lone_returns = text.match_indices('\r').filter(|(index, _)| bytes.get(index + 1) != Some(&b'\n'));
+        line_starts.extend(lone_returns.map(|(index, _)| index as u32 + 1));
+        line_starts.sort();
         let mut block_characters = Vec::new();
         if !text.is_ascii() {
             block_characters.push(0);
@@ -97,9 +96,11 @@ impl Source {
         before + characters(self.text.as_bytes().get(block * BLOCK..offset as usize).unwrap_or_default())
     }
 
-    /// The line and column of a byte.
-    fn position(&self, offset: u32) -> (u32, u32) {
-        let line = self.line_starts.partition_point(|&start| start <= offset).max(1);
+    /// The line and column of a byte. `likely` is a line that spares the search if it is right.
+    fn position(&self, offset: u32, likely: Option<u32>) -> (u32, u32) {
+        let is_right = |line: &usize| self.line_starts.get(*line).is_none_or(|&next| offset < next);
+        let search = || self.line_starts.partition_point(|&start| start <= offset).max(1);
+        let line = likely.map(|line| line as usize).filter(is_right).unwrap_or_else(search);
         let start = self.line_starts.get(line - 1).copied().unwrap_or_default();
         (line as u32, self.characters_before(offset).saturating_sub(self.characters_before(start)) + 1)
     }
@@ -150,8 +151,9 @@ impl Place {
 
     /// The form in a bundle.
     pub(crate) fn stored(self, sources: &[Source]) -> internal::Span {
-        let position = |offset| sources.get(self.file as usize).map_or((1, 1), |source| source.position(offset));
-        let ((line, column), (end_line, end_column)) = (position(self.span.start), position(self.span.end));
+        let source = sources.get(self.file as usize);
+        let (line, column) = source.map_or((1, 1), |source| source.position(self.span.start, None));
+        let (end_line, end_column) = source.map_or((1, 1), |source| source.position(self.span.end, Some(line)));
         internal::Span { file: self.file, line, column, end_line, end_column }
     }
 

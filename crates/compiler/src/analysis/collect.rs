@@ -39,7 +39,7 @@ struct Collector<'a> {
 pub(crate) fn collect<'a>(joined: &'a Joined, mentions: HashSet<(Place, Meaning<'a>)>) -> Analysis {
     let (symbols, meanings, types, wanted) = Default::default();
     let mut collector = Collector { joined, symbols, meanings, types, wanted };
-    joined.declarations.iter().for_each(|(file, declaration)| collector.declaration(*file, declaration));
+    joined.declarations().for_each(|(file, declaration)| collector.declaration(file, declaration));
     collector.built_ins();
     let Collector { mut symbols, meanings, types, wanted, .. } = collector;
     for (index, kind, name) in wanted {

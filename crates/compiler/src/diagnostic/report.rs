@@ -139,6 +139,10 @@ impl Report {
     }
 
     pub fn finish(mut self, sources: Vec<Source>) -> Diagnostics {
+        // Where there is an error, a warning adds nothing.
+        let faults: HashSet<Place> =
+            self.seen.iter().filter(|(code, _)| !is_warning(code)).map(|(_, place)| *place).collect();
+        self.problems.retain(|problem| !is_warning(problem.0.code) || !faults.contains(&problem.0.place));
         self.problems.sort_by_key(|problem| (problem.0.place.file, problem.0.place.span.start));
         let list = self.problems.into_iter().map(|problem| problem.finish(&sources)).collect();
         Diagnostics { list, sources: sources.into() }

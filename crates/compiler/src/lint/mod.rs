@@ -7,6 +7,7 @@ mod unused;
 
 use foldhash::{HashMap, HashSet};
 use policy_parser::ast::Clauses;
+use policy_runtime::ActionKind;
 use policy_runtime::internal::{ALL, ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Root, Rule, RuleKind, Type, at};
 
 use crate::check::Checker;
@@ -30,16 +31,13 @@ pub(crate) struct Usage {
 /// What is known of one rule while its models are gone through.
 pub(crate) struct RuleLints {
     place: Place,
+    may_upsert: bool,
     /// Why it cannot hold on the first model.
     reason: Option<never::Reason>,
     may_hold: bool,
 }
 
 impl RuleLints {
-    pub fn new(place: Place) -> RuleLints {
-        RuleLints { place, reason: None, may_hold: false }
-    }
-
     pub fn may_hold(&mut self) {
         self.may_hold = true;
     }
@@ -50,6 +48,8 @@ impl RuleLints {
 struct Frame {
     model: Option<u32>,
     element: Option<Type>,
+    /// The rule covers an upsert, so `before` may be null.
+    may_upsert: bool,
 }
 
 /// A path's type, and how much of the path leads to the last thing on it that may be null.
@@ -58,7 +58,18 @@ struct Reach {
     optional_length: Option<usize>,
 }
 
+/// Shows the rule too, for a problem at a place in a `let`.
+fn in_rule(problem: Problem, place: Place, rule: Place) -> Problem {
+    let is_inside = place.file == rule.file && rule.span.to(place.span) == rule.span;
+    if is_inside { problem } else { problem.also(rule, "in this rule") }
+}
+
 impl Checker<'_> {
+    pub fn start_lints(&self, rule: &Rule, place: Place) -> RuleLints {
+        let may_upsert = rule.actions.iter().flatten().any(|&action| self.kind_of(action) == Some(ActionKind::Upsert));
+        RuleLints { place, may_upsert, reason: None, may_hold: false }
+    }
+
     pub fn lint(&mut self) {
         // With errors, uses and rules may be missing, and these checks would blame the wrong thing.
         if !self.report.has_errors() {
@@ -69,7 +80,7 @@ impl Checker<'_> {
     }
 
     pub fn lint_condition(&mut self, rule: &Rule, model: Option<u32>, condition: &Node, lints: &mut RuleLints) {
-        let frame = Frame { model, element: None };
+        let frame = Frame { model, element: None, may_upsert: lints.may_upsert };
         if matches!(rule.kind, RuleKind::Allow { .. } | RuleKind::Deny) {
             self.warn_of_nulls(rule, condition, frame, lints.place);
         }

@@ -1,10 +1,10 @@
 //! Conditions that can never hold. The search is cheap and incomplete, but never wrong.
 
 use foldhash::HashMap;
+use policy_runtime::Literal;
 use policy_runtime::internal::{Base, Node, Operand, Operator, Quantifier, Root, Rule, RuleKind, Test, Type};
-use policy_runtime::{ActionKind, Literal};
 
-use super::Frame;
+use super::{Frame, in_rule};
 use crate::check::Checker;
 use crate::diagnostic::{Problem, codes};
 use crate::source::Place;
@@ -27,8 +27,7 @@ impl Reason {
             Reason::Test(place, why) => (place, at(place).label(why)),
             Reason::Conflict(first, second) => (second, at(second).label("this contradicts").also(first, "this test")),
         };
-        let is_inside = place.file == rule.file && rule.span.to(place.span) == rule.span;
-        if is_inside { problem } else { problem.also(rule, "in this rule") }
+        in_rule(problem, place, rule)
     }
 }
 
@@ -121,12 +120,11 @@ impl Checker<'_> {
                 is_never.then_some("the rule covers no such action")
             }
             (Operator::IsNull, _) => {
-                let is_upsert = |&action: &u32| self.kind_of(action) == Some(ActionKind::Upsert);
                 let may_be_absent = match test.left.root()? {
                     Root::User => true,
                     // It may be left out of a create, and still be filled by `set` or the database.
                     _ if rule.kind == RuleKind::Readonly => true,
-                    Root::Before => rule.actions.iter().flatten().any(is_upsert),
+                    Root::Before => frame.may_upsert,
                     _ => false,
                 };
                 let reach = self

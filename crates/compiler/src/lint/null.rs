@@ -3,12 +3,14 @@
 //! A test of null is false. That is a hazard for a deny rule where the test is not negated, and for an allow rule where
 //! it is. A test beside it, or beside anything around it, guards it if it asks about that null or settles the matter.
 
+use std::collections::BTreeMap;
+
 use foldhash::HashSet;
 use policy_runtime::internal::{
     ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Operator, Root, Rule, RuleKind, Test, Type,
 };
 
-use super::Frame;
+use super::{Frame, in_rule};
 use crate::check::Checker;
 use crate::diagnostic::{Problem, codes, ticks};
 use crate::source::Place;
@@ -38,35 +40,53 @@ struct Search<'n, 'c> {
     /// `user.id`, if the rule's roles leave out anonymous callers.
     known: Option<u32>,
     junctions: Vec<Junction<'n>>,
-    hazards: Vec<(Place, String)>,
+    hazards: BTreeMap<Place, (Nullable<'n>, Frame)>,
 }
 
 impl Checker<'_> {
     pub(super) fn warn_of_nulls(&mut self, rule: &Rule, condition: &Node, frame: Frame, rule_place: Place) {
-        let is_signed_in = rule.to == [AUTHENTICATED] || rule.except.contains(&ANONYMOUS);
+        let is_signed_in = rule.to == [AUTHENTICATED] || rule.except.binary_search(&ANONYMOUS).is_ok();
         let id = is_signed_in.then(|| self.fields.get(&(self.program.schema.user, "id"))).flatten();
         let (denies, known) = (rule.kind == RuleKind::Deny, id.map(|id| id.index));
-        let mut search = Search { checker: self, denies, known, junctions: Vec::new(), hazards: Vec::new() };
+        let mut search = Search { checker: self, denies, known, junctions: Vec::new(), hazards: BTreeMap::new() };
         search.visit(condition, Position { frame, positive: true, loops: 0 });
-        for (place, name) in search.hazards {
-            let (null, not_null) = (ticks(&format!("{name}: null")), ticks(&format!("{name}: {{ _neq: null }}")));
-            let problem = match denies {
-                true => {
-                    Problem::new(codes::NULL_SLIPS, place, format!("a null {} slips past this deny rule", ticks(&name)))
-                        .label("a test of null is false")
-                        .help(format!("to refuse null too, add the alternative {null}; to let it pass, add {not_null}"))
-                }
-                false => Problem::new(
-                    codes::NULL_GRANTS,
-                    place,
-                    format!("a missing {} satisfies this allow rule", ticks(&name)),
-                )
-                .label("a negated test of null is true")
-                .help(format!("also require {not_null}")),
-            };
-            let is_inside = place.file == rule_place.file && rule_place.span.to(place.span) == rule_place.span;
-            self.complain(if is_inside { problem } else { problem.also(rule_place, "in this rule") });
+        for (place, ((root, path, _), frame)) in search.hazards {
+            let code = if denies { codes::NULL_SLIPS } else { codes::NULL_GRANTS };
+            if self.report.wants(&Problem::new(code, place, "")) {
+                self.complain(in_rule(hazard(code, place, &self.path_name(root, path, frame)), place, rule_place));
+            }
         }
+    }
+
+    /// The path as a policy writes it.
+    fn path_name(&self, root: Root, path: &[u32], frame: Frame) -> String {
+        let start = self.reach(&Operand::path(root, &[]), frame).map_or(Type::of(Base::Json), |start| start.of);
+        let root = match root {
+            Root::Model => Some("model".to_owned()),
+            Root::Before => Some("before".to_owned()),
+            Root::After => Some("after".to_owned()),
+            Root::User => Some("user".to_owned()),
+            Root::Context => Some("context".to_owned()),
+            Root::Element => None,
+            Root::Call(call) => {
+                self.emitter.function(call).map(|function| format!("{}(...)", self.externs.name(function)))
+            }
+        };
+        let fields = self.program.schema.walk(start, path).into_iter().flatten();
+        let written = |name: &String| if policy_lexer::is_word(name) { name.clone() } else { format!("{name:?}") };
+        root.into_iter().chain(fields.map(|field| written(&field.name))).collect::<Vec<_>>().join(".")
+    }
+}
+
+fn hazard(code: &'static str, place: Place, name: &str) -> Problem {
+    let (null, not_null) = (ticks(&format!("{name}: null")), ticks(&format!("{name}: {{ _neq: null }}")));
+    match code {
+        codes::NULL_SLIPS => Problem::new(code, place, format!("a null {} slips past this deny rule", ticks(name)))
+            .label("a test of null is false")
+            .help(format!("to refuse null too, add the alternative {null}; to let it pass, add {not_null}")),
+        _ => Problem::new(code, place, format!("a missing {} satisfies this allow rule", ticks(name)))
+            .label("a negated test of null is true")
+            .help(format!("also require {not_null}")),
     }
 }
 
@@ -103,17 +123,8 @@ impl<'n> Search<'n, '_> {
         for operand in [&test.left, &test.right] {
             let Some(nullable @ (root, path, _)) = self.nullable(operand, position) else { continue };
             let is_known = root == Root::User && self.known.is_some_and(|id| path == [id]);
-            let place = Place::of(test.origin);
-            if (self.denies || root == Root::User)
-                && !is_known
-                && !self.is_guarded(nullable)
-                && self.checker.report.wants(&Problem::new(
-                    if self.denies { codes::NULL_SLIPS } else { codes::NULL_GRANTS },
-                    place,
-                    "",
-                ))
-            {
-                return self.hazards.push((place, self.name(root, path, position.frame)));
+            if (self.denies || root == Root::User) && !is_known && !self.is_guarded(nullable) {
+                self.hazards.entry(Place::of(test.origin)).or_insert((nullable, position.frame));
             }
         }
     }
@@ -160,25 +171,5 @@ impl<'n> Search<'n, '_> {
                     .for_each(|part| self.gather(part, position, in_and, guards));
             }
         }
-    }
-
-    /// The path as a policy writes it.
-    fn name(&self, root: Root, path: &[u32], frame: Frame) -> String {
-        let checker = self.checker;
-        let start = checker.reach(&Operand::path(root, &[]), frame).map_or(Type::of(Base::Json), |start| start.of);
-        let root = match root {
-            Root::Model => Some("model".to_owned()),
-            Root::Before => Some("before".to_owned()),
-            Root::After => Some("after".to_owned()),
-            Root::User => Some("user".to_owned()),
-            Root::Context => Some("context".to_owned()),
-            Root::Element => None,
-            Root::Call(call) => {
-                checker.emitter.function(call).map(|function| format!("{}(...)", checker.externs.name(function)))
-            }
-        };
-        let fields = checker.program.schema.walk(start, path).into_iter().flatten();
-        let written = |name: &String| if policy_lexer::is_word(name) { name.clone() } else { format!("{name:?}") };
-        root.into_iter().chain(fields.map(|field| written(&field.name))).collect::<Vec<_>>().join(".")
     }
 }

@@ -81,24 +81,19 @@ impl<'a> Checker<'a> {
         if matches!(written.kind(), ExpressionKind::Invalid) {
             return None;
         }
-        let problem = self.misapplied(left, written.place(), format!("`{name}` needs {needed} on its left"));
+        let problem = self.misapplied(left, format!("`{name}` needs {needed} on its left"));
         self.fail(if help.is_empty() { problem } else { problem.help(help) })
     }
 
-    /// The error for an operation, written at `place`, on a term of the wrong type.
-    pub(super) fn misapplied(&self, term: &Term, place: Place, message: String) -> Problem {
+    /// The error for an operation on a term of the wrong type.
+    pub(super) fn misapplied(&self, term: &Term, message: String) -> Problem {
         let label = match term.operand {
             Operand::Path(Root::Element, ref path) if path.is_empty() => {
                 format!("its elements are {}", self.found(term))
             }
             _ => format!("this is {}", self.found(term)),
         };
-        let problem = Problem::new(codes::OPERATOR, term.place, message).label(label);
-        if place.file == term.place.file && place.span.start.abs_diff(term.place.span.start) < 80 {
-            problem
-        } else {
-            problem.also(place, "tested here")
-        }
+        Problem::new(codes::OPERATOR, term.place, message).label(label)
     }
 
     fn null_test(&mut self, term: &Term, site: Place) -> Option<Node> {

@@ -49,7 +49,7 @@ impl<'a> Checker<'a> {
 
     /// `site` is what an explanation shows for a comparison made here: the key and the value together.
     fn condition(&mut self, written: Written<'a>, on: Subject<'_>, site: Place) -> Option<Node> {
-        self.nested(|this| match written.kind() {
+        self.nested(written, |this| match written.kind() {
             ExpressionKind::Invalid => None,
             ExpressionKind::Object(entries) if reference_object(written, entries).is_none() => {
                 this.object(written, entries, on, site)
@@ -172,7 +172,7 @@ impl<'a> Checker<'a> {
     fn operands(&mut self, word: Word<'a>, value: Written<'a>, on: Subject<'_>) -> Option<Vec<Node>> {
         match value.kind() {
             ExpressionKind::Invalid => None,
-            ExpressionKind::List(items) => self.nested(|this| this.each(value, items, on)),
+            ExpressionKind::List(items) => self.nested(value, |this| this.each(value, items, on)),
             _ if let Some(name) = self.let_named(value, None) => {
                 self.expand(name, |this, list| this.operands(word, list, on))
             }
@@ -187,7 +187,7 @@ impl<'a> Checker<'a> {
 
     fn quantified(&mut self, list: &Term, quantifier: Quantifier, body: Written<'a>, site: Place) -> Option<Node> {
         let Some(of) = list.of.element() else {
-            self.refuse_quantifier(list, quantifier, site);
+            self.refuse_quantifier(list, quantifier);
             return self.condition(body, Subject::Broken, site).and(None);
         };
         if let Some(Literal::List(items)) = list.operand.as_literal() {
@@ -225,9 +225,9 @@ impl<'a> Checker<'a> {
         Some(if quantifier == Quantifier::All { all_of(parts) } else { any_of(parts, site) })
     }
 
-    fn refuse_quantifier(&mut self, list: &Term, quantifier: Quantifier, site: Place) {
+    fn refuse_quantifier(&mut self, list: &Term, quantifier: Quantifier) {
         let message = format!("`{}` needs a list or a to-many relation", quantifier.as_str());
-        let problem = self.misapplied(list, site, message);
+        let problem = self.misapplied(list, message);
         let help = if list.record().is_some() {
             "name its fields directly"
         } else {

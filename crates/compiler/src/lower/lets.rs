@@ -10,6 +10,7 @@ use crate::check::Checker;
 use crate::diagnostic::{Problem, Word, codes, ticks};
 use crate::graph::{self, Edge};
 use crate::limits::EXPANSION_DEPTH;
+use crate::source::Place;
 
 pub(crate) struct Binding<'a> {
     value: Written<'a>,
@@ -66,7 +67,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn report_cycle(&mut self, number: u32, place: crate::source::Place) {
+    fn report_cycle(&mut self, number: u32, place: Place) {
         if let Some(entry) = self.lets.get_mut(number)
             && !std::mem::replace(&mut entry.item.is_cyclic, true)
         {
@@ -89,8 +90,11 @@ impl<'a> Checker<'a> {
             let Some((_, entry)) = self.let_named(written, wanted).and_then(|word| self.lets.find(word.text)) else {
                 break;
             };
+            if entry.item.is_cyclic {
+                break;
+            }
             written = entry.item.value;
-            if self.grow(1).is_none() {
+            if self.grow(written.weight()).is_none() {
                 break;
             }
         }
@@ -103,7 +107,7 @@ impl<'a> Checker<'a> {
         match written.kind() {
             ExpressionKind::Object(entries) => reference_object(written, entries).is_none(),
             ExpressionKind::List(items) if let Some(first) = items.first() => {
-                self.nested(|this| Some(this.is_condition(written.at(first), wanted))).unwrap_or(false)
+                self.nested(written, |this| Some(this.is_condition(written.at(first), wanted))).unwrap_or(false)
             }
             _ => false,
         }
@@ -112,7 +116,7 @@ impl<'a> Checker<'a> {
     /// Lowers the value of the `let` that a word names.
     pub fn expand<T>(&mut self, word: Word<'a>, lower: impl FnOnce(&mut Self, Written<'a>) -> Option<T>) -> Option<T> {
         let (number, value, outer) = self.enter_let(word)?;
-        let lowered = self.nested(|this| lower(this, value));
+        let lowered = self.nested(value, |this| lower(this, value));
         self.lowering.expansion = outer;
         self.lets.get_mut(number)?.item.is_expanding = false;
         lowered

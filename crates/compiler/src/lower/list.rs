@@ -7,7 +7,8 @@ use policy_runtime::internal::{Base, Node, Operand, Operator, Type};
 use super::literal::type_of;
 use super::{Term, Wanted, Written, every, literal_of};
 use crate::check::Checker;
-use crate::diagnostic::{Problem, codes};
+use crate::diagnostic::{Problem, Word, codes};
+use crate::graph::Edge;
 use crate::source::Place;
 
 /// Elements in the longest list that is lowered again at each use rather than remembered.
@@ -113,8 +114,8 @@ impl<'a> Checker<'a> {
                 return self.fail(problem.help("lists cannot be joined; test each in a condition of its own"));
             }
             Literal::String(text) if wanted.is_action => {
-                let to = self.find_action(crate::diagnostic::Word { text: &text, place, embedded: false })?;
-                for action in self.flatten_actions([crate::graph::Edge { to, place }]) {
+                let to = self.find_action(Word { text: &text, place, embedded: false })?;
+                for action in self.flatten_actions([Edge { to, place }]) {
                     let name = Literal::String(self.actions.name(action).to_owned());
                     self.weigh(&name)?;
                     found.constants.push(name);

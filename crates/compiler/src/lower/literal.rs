@@ -5,14 +5,11 @@ use policy_runtime::Literal;
 use policy_runtime::internal::{Base, Operand, Type};
 
 use super::reference::ROOTS;
-use super::{Term, Wanted, every};
+use super::{BYTES_IN_A_STEP, Term, Wanted, every};
 use crate::analysis::{Meaning, SymbolKind};
 use crate::check::Checker;
 use crate::diagnostic::{Problem, Word, codes, ticks};
 use crate::source::Place;
-
-/// Bytes of text that count as one step of expansion.
-const BYTES_IN_A_STEP: usize = 32;
 
 /// The scalar or null that an expression is, as it is written.
 pub(crate) fn literal_of(kind: &ExpressionKind) -> Option<Literal> {

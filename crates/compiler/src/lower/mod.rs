@@ -28,6 +28,9 @@ use crate::diagnostic::{Problem, Word, codes};
 use crate::limits::{CONDITION_SIZE, EXPANSION, EXPANSION_DEPTH};
 use crate::source::Place;
 
+/// Bytes of text that count as one step of expansion.
+pub(crate) const BYTES_IN_A_STEP: usize = 32;
+
 /// An expression, with the file that holds it.
 #[derive(Clone, Copy)]
 pub(crate) struct Written<'a> {
@@ -47,6 +50,20 @@ impl<'a> Written<'a> {
     /// Another expression in the same file.
     pub fn at(self, node: &'a Expression) -> Written<'a> {
         Written { file: self.file, node }
+    }
+
+    /// The steps that it takes to look at this expression, without its parts. Long names take long to look up.
+    fn weight(self) -> usize {
+        let bytes = match self.kind() {
+            ExpressionKind::Path(_) => self.node.span.range().len(),
+            ExpressionKind::Call { name, .. } => name.text.len(),
+            ExpressionKind::Object(entries) if reference::reference_object(self, entries).is_none() => {
+                entries.iter().map(|entry| entry.key.span.range().len()).sum()
+            }
+            ExpressionKind::Object(_) => self.node.span.range().len(),
+            _ => 0,
+        };
+        1 + bytes / BYTES_IN_A_STEP
     }
 
     /// The name, if that is all there is.
@@ -280,8 +297,8 @@ impl<'a> Checker<'a> {
     }
 
     /// Lowers a part one level down. Every recursion passes through here.
-    pub fn nested<T>(&mut self, lower: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        self.grow(1)?;
+    pub fn nested<T>(&mut self, part: Written<'a>, lower: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        self.grow(part.weight())?;
         if self.lowering.depth >= EXPANSION_DEPTH {
             return self.too_much(format!("nests more than {EXPANSION_DEPTH} deep once it is expanded"));
         }

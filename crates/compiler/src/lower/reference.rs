@@ -3,6 +3,7 @@
 use policy_parser::ast::{Entry, ExpressionKind, Name};
 use policy_runtime::internal::limits::PATH_LENGTH;
 use policy_runtime::internal::{Base, Field, Operand, Root, Type, at};
+use smallvec::{SmallVec, smallvec};
 
 use super::condition::Subject;
 use super::{Row, Side, Term, Written, operator};
@@ -12,6 +13,8 @@ use crate::diagnostic::{Problem, Word, codes, ticks};
 
 /// The words that start a reference.
 pub(super) const ROOTS: [&str; 8] = ["model", "before", "after", "user", "context", "action", "namespace", "now"];
+
+type Words<'a> = SmallVec<[Word<'a>; 3]>;
 
 /// The string in `{ _ref: "model.x" }`.
 pub(super) fn reference_object<'a>(object: Written<'a>, entries: &'a [Entry]) -> Option<Word<'a>> {
@@ -24,12 +27,12 @@ pub(super) fn reference_object<'a>(object: Written<'a>, entries: &'a [Entry]) ->
 }
 
 /// The parts of a string between its dots. Those past the longest path would be refused anyway.
-pub(super) fn split(word: Word<'_>) -> Vec<Word<'_>> {
+pub(super) fn split(word: Word<'_>) -> Words<'_> {
     let place = |start: &mut usize, text| Some(word.part(std::mem::replace(start, *start + str::len(text) + 1), text));
     word.text.splitn(PATH_LENGTH + 3, '.').scan(0, place).collect()
 }
 
-pub(super) fn words(file: u32, names: &[Name]) -> Vec<Word<'_>> {
+pub(super) fn words(file: u32, names: &[Name]) -> Words<'_> {
     names.iter().take(PATH_LENGTH + 3).map(|name| Word::new(file, name)).collect()
 }
 
@@ -80,7 +83,7 @@ impl<'a> Checker<'a> {
             (ExpressionKind::Path(_), _) if let Some(word) = key.word() => {
                 match word.text.contains('.') && !self.has_field(record, word.text) {
                     true => split(word),
-                    false => vec![word],
+                    false => smallvec![word],
                 }
             }
             (ExpressionKind::Path(names), _) => words(key.file, names),
@@ -199,7 +202,7 @@ impl<'a> Checker<'a> {
 
     /// Follows fields from a term.
     fn walk(&mut self, mut term: Term, path: &[Word<'a>]) -> Option<Term> {
-        let mut indexes = Vec::new();
+        let mut indexes = SmallVec::<[u32; 4]>::new();
         for &word in path {
             let Some(record) = term.record() else { return self.fail(self.not_a_record(&term, word)) };
             let (index, field) = self.find_field(record, word)?;
@@ -223,7 +226,8 @@ impl<'a> Checker<'a> {
         if let Operand::Path(_, fields) = &mut term.operand
             && !indexes.is_empty()
         {
-            *fields = fields.iter().copied().chain(indexes).collect();
+            indexes.insert_from_slice(0, fields);
+            *fields = indexes.as_slice().into();
         }
         Some(term)
     }

@@ -15,7 +15,7 @@ use crate::source::Place;
 impl<'a> Checker<'a> {
     /// `wanted` gives bare words and lists their meaning. The result may still be of another type.
     pub fn value(&mut self, written: Written<'a>, wanted: Option<Wanted>) -> Option<Term> {
-        let term = self.nested(|this| match this.let_named(written, wanted) {
+        let term = self.nested(written, |this| match this.let_named(written, wanted) {
             Some(word) if !this.is_condition(written, wanted) => {
                 this.expand(word, |this, value| this.value(value, wanted))
             }

@@ -11,7 +11,7 @@ use crate::check::Checker;
 use crate::diagnostic::{Problem, Word, codes, ticks};
 use crate::graph::Edge;
 use crate::lint::RuleLints;
-use crate::lower::{Row, Scope, Side, Written, every};
+use crate::lower::{BYTES_IN_A_STEP, Row, Scope, Side, Written, every};
 use crate::source::Place;
 
 /// A rule as it is written, whatever its kind.
@@ -61,6 +61,8 @@ impl<'a> Head<'a> {
 impl<'a> Checker<'a> {
     pub fn lower_rules(&mut self) {
         let mut acl_names = None;
+        let is_rule = |(_, declaration): &(u32, &Declaration)| matches!(declaration.kind, DeclarationKind::Rule(_));
+        self.program.rules.reserve(self.declarations().filter(is_rule).count());
         for (file, declaration) in self.declarations() {
             match &declaration.kind {
                 DeclarationKind::Rule(rule) => self.lower_rule(file, declaration, rule),
@@ -182,7 +184,7 @@ impl<'a> Checker<'a> {
     }
 
     fn field_list(&mut self, model: u32, file: u32, names: &'a [Name]) -> Option<Vec<u32>> {
-        self.grow(names.len())?;
+        self.grow(names.iter().map(|name| 1 + name.text.len() / BYTES_IN_A_STEP).sum())?;
         let mut fields = every(names.iter().map(|name| self.stored_field(model, Word::new(file, name))))?;
         fields.sort_unstable();
         fields.dedup();
@@ -204,9 +206,10 @@ impl<'a> Checker<'a> {
     }
 
     /// Lowers a rule for each of its models and adds it to the program.
-    fn add_rule(&mut self, head: Head<'a>, mut lower: impl FnMut(&mut Self, Option<u32>) -> Option<Lowered>) {
-        let mut rule = self.rule_without_targets(&head);
-        let mut lints = (!head.damaged).then(|| RuleLints::new(head.place));
+    fn add_rule(&mut self, mut head: Head<'a>, mut lower: impl FnMut(&mut Self, Option<u32>) -> Option<Lowered>) {
+        let actions = head.actions.take();
+        let mut rule = self.rule_without_targets(&head, actions);
+        let mut lints = (!head.damaged).then(|| self.start_lints(&rule, head.place));
         let mut attempt = |this: &mut Self, model: Option<u32>| {
             let row = model.filter(|_| head.scope.row != Row::Absent).map_or(head.scope.row, Row::Of);
             this.begin(Scope { row, ..head.scope }, head.place);
@@ -248,7 +251,7 @@ impl<'a> Checker<'a> {
         if self.lowering.is_exhausted() { 0 } else { self.models.len() }
     }
 
-    fn rule_without_targets(&mut self, head: &Head<'a>) -> Rule {
+    fn rule_without_targets(&mut self, head: &Head<'a>, actions: Option<Vec<u32>>) -> Rule {
         let file = head.place.file;
         let mut roles = |names: Option<&'a Vec<Name>>| {
             names.map_or_else(Vec::new, |names| self.select(file, names, Self::find_role))
@@ -262,7 +265,7 @@ impl<'a> Checker<'a> {
         Rule {
             kind: head.kind,
             span: head.place.stored(self.sources),
-            actions: head.actions.clone(),
+            actions,
             namespaces,
             to,
             except,
@@ -290,6 +293,7 @@ impl<'a> Checker<'a> {
             self.keep(number, place)
         });
         if let Some(condition) = self.emit(Some(&condition), place) {
+            rule.targets.reserve_exact(1);
             rule.targets.push(Target { model, condition, fields, value });
         }
     }

@@ -7,7 +7,7 @@ use policy_runtime::internal::at;
 use super::{Head, Lowered};
 use crate::check::Checker;
 use crate::diagnostic::{Problem, Word, codes, ticks};
-use crate::lower::{Scope, Written};
+use crate::lower::{BYTES_IN_A_STEP, Scope, Written};
 use crate::source::Place;
 
 fn is_unconditional(clauses: &Clauses) -> bool {
@@ -80,7 +80,7 @@ impl<'a> Checker<'a> {
         always: Option<Place>,
         word: Word<'a>,
     ) -> Option<()> {
-        self.spend(actions.len(), word.place)?;
+        self.spend(actions.len() + word.text.len() / BYTES_IN_A_STEP, word.place)?;
         for &action in actions {
             let first = self.usage.sets.entry((model, action, field)).or_default();
             match (*first, always) {

@@ -12,7 +12,7 @@ use crate::check::Checker;
 use crate::declare::Holder;
 use crate::diagnostic::{Problem, Word, codes, ticks};
 use crate::graph;
-use crate::lower::{Scope, Wanted, Written, every, literal_of};
+use crate::lower::{BYTES_IN_A_STEP, Scope, Wanted, Written, every, literal_of};
 use crate::source::Place;
 
 pub(crate) struct Sample<'a> {
@@ -35,10 +35,10 @@ pub(super) fn measure(value: &Value) -> (u32, usize) {
         (depth.max(inner_depth + 1), size + inner_size)
     };
     match value {
-        Value::String(text) => (0, 1 + text.len() / 32),
+        Value::String(text) => (0, 1 + text.len() / BYTES_IN_A_STEP),
         Value::Array(items) => items.iter().map(measure).fold((1, 1), add),
         Value::Object(map) => {
-            let keys: usize = map.keys().map(|key| key.len() / 32).sum();
+            let keys: usize = map.keys().map(|key| key.len() / BYTES_IN_A_STEP).sum();
             map.values().map(measure).fold((1, 8 + keys), add)
         }
         _ => (0, 1),
@@ -132,7 +132,7 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn data(&mut self, written: Written<'a>, of: Type, optional: bool) -> Option<Value> {
-        self.nested(|this| match (written.kind(), of.base, of.element()) {
+        self.nested(written, |this| match (written.kind(), of.base, of.element()) {
             (ExpressionKind::Invalid, ..) => None,
             (ExpressionKind::Null, ..) if optional => Some(Value::Null),
             (_, Base::Json, None) => this.json(written),
@@ -200,13 +200,13 @@ impl<'a> Checker<'a> {
 
     fn put(&mut self, map: &mut Map<String, Value>, record: u32, path: &[Word<'a>], value: Written<'a>) -> Option<()> {
         let (&word, rest) = path.split_first()?;
-        self.grow(word.text.len() / 32)?;
+        self.grow(word.text.len() / BYTES_IN_A_STEP)?;
         let (of, optional) = self.find_field(record, word).map(|(_, field)| (field.of, field.optional))?;
         let value = match (of, rest.first()) {
             (_, None) => self.data(value, of, optional)?,
             (Type { base: Base::Record(inner), lists: 0 }, Some(_)) => {
                 let mut fields = map.remove(word.text).and_then(into_map).unwrap_or_default();
-                self.nested(|this| this.put(&mut fields, inner, rest, value))?;
+                self.nested(value, |this| this.put(&mut fields, inner, rest, value))?;
                 Value::Object(fields)
             }
             (_, Some(next)) => {
@@ -243,7 +243,7 @@ impl<'a> Checker<'a> {
 
     /// Data of no type. A bare word is text, and a path in a key is joined with dots.
     pub(super) fn json(&mut self, written: Written<'a>) -> Option<Value> {
-        self.nested(|this| match written.kind() {
+        self.nested(written, |this| match written.kind() {
             ExpressionKind::List(items) => {
                 every(items.iter().map(|item| this.json(written.at(item)))).map(Value::Array)
             }
@@ -252,7 +252,7 @@ impl<'a> Checker<'a> {
                 let entries = this.distinct(written.file, entries).into_iter().map(|entry| {
                     let (path, value) = entry?;
                     let key = path.iter().map(|word| word.text).collect::<Vec<_>>().join(".");
-                    this.grow(key.len() / 32)?;
+                    this.grow(key.len() / BYTES_IN_A_STEP)?;
                     Some((key, this.json(value)?))
                 });
                 every(entries).map(|entries| Value::Object(entries.into_iter().collect()))

@@ -11,7 +11,7 @@ use super::Test;
 use super::data::{into_map, measure};
 use crate::check::Checker;
 use crate::diagnostic::{Problem, Word, codes, ticks};
-use crate::lower::{Scope, Written, every};
+use crate::lower::{BYTES_IN_A_STEP, Scope, Written, every};
 use crate::source::Place;
 use crate::table::duplicate;
 
@@ -233,7 +233,7 @@ impl<'a> Checker<'a> {
         match written.kind() {
             ExpressionKind::List(items) => every(items.iter().map(|item| {
                 let word = self.name_in(written.at(item))?;
-                self.grow(1 + word.text.len() / 32)?;
+                self.grow(1 + word.text.len() / BYTES_IN_A_STEP)?;
                 self.stored_field(model, word).map(|_| word.text.to_owned())
             })),
             ExpressionKind::Invalid => None,
@@ -281,7 +281,7 @@ impl<'a> Checker<'a> {
         for (name, value) in attributes {
             let field = at(self.program.schema.fields(record), self.fields.get(&(record, name.as_str()))?.index)?;
             let (of, path) = (field.of, if field.claim.is_empty() { vec![name.clone()] } else { field.claim.clone() });
-            self.grow(path.iter().map(|key| 8 + key.len() / 32).sum())?;
+            self.grow(path.iter().map(|key| 8 + key.len() / BYTES_IN_A_STEP).sum())?;
             let wrap = |inner, key| Value::Object(Map::from_iter([(key, inner)]));
             if !merge(&mut claims, path.into_iter().rev().fold(self.claims(value, of, place)?, wrap)) {
                 let message = format!("{} and another attribute give one claim different values", ticks(&name));
