@@ -13,9 +13,8 @@ use crate::report::Result;
 const BUILT_IN_ACTIONS: [&str; 7] = ["read", "list", "create", "update", "delete", "undelete", "chown"];
 const RESOURCES: [&str; 3] = ["model", "module", "route"];
 const DEFAULT_OWNER: &str = "accountId";
-const HTTP_METHODS: &str = "acl bind checkout connect copy delete get head link lock m-search merge mkactivity \
-    mkcalendar mkcol move notify options patch post propfind proppatch purge put query rebind report search source \
-    subscribe trace unbind unlink unlock unsubscribe";
+const HTTP_METHODS: &str =
+    "get post put patch delete head options trace connect query copy lock mkcol move propfind proppatch unlock";
 
 struct Rule<'a> {
     node: Node<'a>,
@@ -119,13 +118,26 @@ fn check_route(clauses: &[&str], node: &Node<'_>) -> Result<()> {
     if rest.len() > 1 || !rest.iter().all(is_method) {
         return Err(node.expected("`route[:/path[:method]]` with an HTTP method, and a flag"));
     }
-    let odd_character = route.contains(|character: char| "\\;?#".contains(character) || character.is_control());
-    if odd_character || route.contains("//") || segments.split('/').any(|segment| matches!(segment, "." | "..")) {
+    if segments.split('/').any(|segment| segment == "*") {
+        return Err(node
+            .error(format!("the `*` in `{route}` was never a wildcard, so the rule had no effect"))
+            .help("end the path before it: a rule covers every path below its own"));
+    }
+    if is_ambiguous(route) {
         return Err(node
             .error(format!("the path `{route}` is ambiguous"))
-            .help("leave out `.`, `..`, empty segments, backslashes, `;`, `?` and `#`"));
+            .help("leave out `.`, `..`, empty segments, backslashes, `;`, `?`, `#`, and `%` escapes of these"));
     }
     Ok(())
+}
+
+fn is_ambiguous(route: &str) -> bool {
+    let odd = |byte: u8| b"\\;?#".contains(&byte) || byte.is_ascii_control();
+    let escaped = |rest: &str| rest.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok());
+    route.bytes().any(odd)
+        || route.contains("//")
+        || route.split('/').any(|segment| matches!(segment, "." | ".."))
+        || route.split('%').skip(1).any(|rest| escaped(rest).is_none_or(|byte| odd(byte) || b"/.%".contains(&byte)))
 }
 
 impl<'a> Vocabulary<'a> {
@@ -221,6 +233,13 @@ fn write_baseline(rules: &[Rule<'_>], vocabulary: &Vocabulary<'_>, output: &mut 
 
 fn write_rules(rules: &[Rule<'_>], output: &mut Output) {
     let roles: IndexSet<&str> = rules.iter().flat_map(|rule| rule.roles.iter().copied()).collect();
+    for role in &roles {
+        if let Some(known) =
+            BUILT_IN_ROLES.iter().find(|known| *known != role && known.eq_ignore_ascii_case(role.trim()))
+        {
+            output.caution("", &format!("`\"{role}\"` is a role of its own, not the built-in `{known}`"));
+        }
+    }
     output.roles(roles.into_iter().filter(|role| !BUILT_IN_ROLES.contains(role)));
     let mut entries = Vec::new();
     for rule in rules {

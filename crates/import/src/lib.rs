@@ -59,9 +59,9 @@ pub struct Imported {
 ///
 /// If the input is malformed, is past a limit, would be refused by its own system, or cannot be translated.
 pub fn import(system: System, source: &str, schema: Option<&str>) -> Result<Imported, ImportError> {
-    let source = admit(source, "input")?;
+    let source = &admit(source, "input")?;
     let schema = schema.map(|schema| admit(schema, "schema")).transpose()?;
-    let output = match (system, schema) {
+    let output = match (system, schema.as_deref()) {
         (System::Platformatic, Some(schema)) => platformatic::translate(&reader::json_or_yaml(source)?.root(), schema),
         (System::Platformatic, None) => Err(ImportError::new("", "Platformatic rules need the database's schema")
             .help("give the `CREATE TABLE` statements with `--schema FILE.sql`")),
@@ -74,7 +74,8 @@ pub fn import(system: System, source: &str, schema: Option<&str>) -> Result<Impo
     Ok(output?.finish())
 }
 
-fn admit<'a>(text: &'a str, what: &str) -> Result<&'a str, ImportError> {
+/// The text without a byte-order mark and with plain line ends, if it is within the limit.
+fn admit(text: &str, what: &str) -> Result<String, ImportError> {
     let text = text.strip_prefix('\u{feff}').unwrap_or(text);
     if text.len() > MAX_SOURCE_BYTES {
         return Err(ImportError::new("", format!("the {what} is larger than {} MiB", MAX_SOURCE_BYTES >> 20))
@@ -83,7 +84,7 @@ fn admit<'a>(text: &'a str, what: &str) -> Result<&'a str, ImportError> {
     if text.trim().is_empty() {
         return Err(ImportError::new("", format!("the {what} is empty")));
     }
-    Ok(text)
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// Runs a parser whose frames, or whose tree when it is dropped, would not fit a small thread's stack.

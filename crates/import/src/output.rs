@@ -1,7 +1,7 @@
 //! The policy under construction, with its comments and warnings.
 
 use indexmap::IndexSet;
-use policy_parser::ast::{Declaration, DeclarationKind, File, Span};
+use policy_parser::ast::{Clauses, Declaration, DeclarationKind, Effect, File, Selector, Span};
 
 use crate::report::{Warning, printable};
 use crate::{Imported, build};
@@ -26,6 +26,15 @@ impl Output {
     pub(crate) fn roles<'a>(&mut self, roles: impl IntoIterator<Item = &'a str>) {
         for line in roles.into_iter().collect::<Vec<_>>().chunks(ROLES_A_LINE) {
             self.push(build::roles(line));
+        }
+    }
+
+    /// Denies the actions that nothing grants. They stay declared, so that asking for one is a refusal and no error.
+    pub(crate) fn close<'a>(&mut self, actions: impl IntoIterator<Item = &'a str>) {
+        let actions = build::names(actions);
+        if !actions.is_empty() {
+            self.comment("No rule permits these. To allow one, take it out of here.");
+            self.push(build::rule(Effect::Deny, Selector::Names(actions), build::select_all(), Clauses::default()));
         }
     }
 

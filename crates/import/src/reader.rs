@@ -15,7 +15,7 @@ const MAX_YAML_NODES: usize = 1_000_000;
 const MAX_YAML_ALIASES: usize = 10_000;
 
 pub(crate) fn json(text: &str) -> Result<Value> {
-    refuse_javascript(text)?;
+    refuse_other_formats(text)?;
     serde_json::from_str(text).map_err(|error| {
         let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
         // serde_json counts bytes, and people count characters.
@@ -45,7 +45,7 @@ pub(crate) fn json_or_yaml(text: &str) -> Result<Value> {
 }
 
 fn yaml(text: &str) -> Result<Value> {
-    refuse_javascript(text)?;
+    refuse_other_formats(text)?;
     refuse_lookalikes(text)?;
     let mut budget = serde_saphyr::Budget::default();
     budget.max_depth = MAX_DEPTH + 1;
@@ -66,10 +66,22 @@ fn yaml(text: &str) -> Result<Value> {
 
 fn yaml_error(error: &serde_saphyr::Error) -> ImportError {
     let message = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);
+    // The library's words for its limits are those of its own settings.
+    let message = if message.contains("recursion limit") {
+        too_deep()
+    } else if message.contains("too large or too complex") {
+        "the YAML has too many values or aliases, or its aliases expand too far".to_owned()
+    } else {
+        message
+    };
     match error.location() {
         Some(location) => syntax_error(location.line(), location.column(), &message),
         None => ImportError::new("", message),
     }
+}
+
+fn too_deep() -> String {
+    format!("lists and objects are nested more than {MAX_DEPTH} deep")
 }
 
 fn syntax_error(line: impl fmt::Display, column: impl fmt::Display, message: &str) -> ImportError {
@@ -77,7 +89,10 @@ fn syntax_error(line: impl fmt::Display, column: impl fmt::Display, message: &st
     ImportError::new(format!("line {line}, column {column}"), message)
 }
 
-fn refuse_javascript(text: &str) -> Result<()> {
+fn refuse_other_formats(text: &str) -> Result<()> {
+    if text.trim_start().starts_with("```") {
+        return Err(ImportError::new("", "the input starts with a Markdown fence").help("remove the fence's two lines"));
+    }
     let openings = ["module.exports", "export default", "'use strict'", "import ", "const "];
     match text.lines().position(|line| openings.iter().any(|opening| line.starts_with(opening))) {
         Some(index) => {
@@ -129,7 +144,7 @@ struct Nested {
 impl Nested {
     fn deeper<E: de::Error>(self) -> std::result::Result<Self, E> {
         if self.depth == MAX_DEPTH {
-            return Err(E::custom(format!("lists and objects are nested more than {MAX_DEPTH} deep")));
+            return Err(E::custom(too_deep()));
         }
         Ok(Self { depth: self.depth + 1 })
     }

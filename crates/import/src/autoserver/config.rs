@@ -105,7 +105,7 @@ pub(super) fn read<'a>(root: &Node<'a>, collections: &Node<'a>, output: &mut Out
         {
             return Err(node.error("the attribute `id` must be a `string` or an `integer`"));
         }
-        read.push(Collection { name, attributes, authorize: node.get("authorize") });
+        read.push(Collection { name, attributes, authorize: node.get_nullable("authorize") });
     }
     Ok(read)
 }
@@ -135,7 +135,7 @@ fn read_attribute<'a>(node: &Node<'a>, collections: &Node<'a>, output: &mut Outp
         shape =
             Shape { scalar: known(element).or_else(|| known(id_type?)).ok_or_else(unknown)?, list: element != text };
     }
-    Ok(Attribute { shape, readonly: node.get("readonly"), implied: false })
+    Ok(Attribute { shape, readonly: node.get_nullable("readonly"), implied: false })
 }
 
 fn plugin_attributes(root: &Node<'_>, output: &mut Output) -> Result<Vec<&'static str>> {

@@ -37,7 +37,7 @@ pub(crate) fn translate(root: &Node<'_>) -> Result<Output> {
     }
     let mut inputs = Inputs::default();
     let mut drafts =
-        root.get("authorize").map_or(Ok(Vec::new()), |node| top_level(&node, &collections, &mut inputs))?;
+        root.get_nullable("authorize").map_or(Ok(Vec::new()), |node| top_level(&node, &collections, &mut inputs))?;
     let guarded = drafts.iter().any(|draft| draft.rule.is_some());
     let mut open = Vec::new();
     for collection in &collections {

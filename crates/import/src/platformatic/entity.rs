@@ -108,7 +108,7 @@ impl<'r, 'a> Entity<'r, 'a> {
     /// Platformatic fails a request that needs a field which the entity lacks.
     fn has_fields(&mut self, checks: &[Check<'a>]) -> bool {
         let Some(check) = checks.iter().find(|check| !self.model.fields.contains_key(check.field)) else { return true };
-        let message = format!("`{}` has no field `{}`, so this operation is refused there", self.name, check.field);
+        let message = format!("`{}` has no field `{}`, so whatever needs it is refused there", self.name, check.field);
         self.warnings.push((check.node.place.clone(), message));
         false
     }
@@ -188,12 +188,11 @@ fn caution(action: &str, rule: &Rule<'_>) -> Option<(String, String)> {
     let defaults = rule.defaults.as_deref().unwrap_or_default();
     match action {
         "insert" => {
-            let pinned = |check: &Check<'_>| {
-                check.operator == "eq"
-                    && defaults.iter().any(|default| (default.field, default.claim) == (check.field, check.claim))
+            let writable = |field: &&str| {
+                save.fields.as_ref().is_none_or(|listed| listed.contains(field))
+                    && !defaults.iter().any(|default| default.field == *field)
             };
-            let loose: IndexSet<&str> =
-                save.checks.iter().filter(|check| !pinned(check)).map(|check| check.field).collect();
+            let loose: IndexSet<&str> = save.checks.iter().map(|check| check.field).filter(writable).collect();
             let message = format!(
                 "`save` checks apply neither to an insert nor to the new values, so `{}` can write any {}",
                 rule.role,

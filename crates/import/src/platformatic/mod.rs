@@ -52,7 +52,9 @@ pub(crate) fn translate(root: &Node<'_>, schema: &str) -> Result<Output> {
             false => "The first rule for one of the caller's roles decides everything: hence `except`.",
         });
     }
+    let used: HashSet<&str> = statements.iter().flat_map(|statement| statement.actions.iter().copied()).collect();
     statements.into_iter().for_each(|statement| statement.write(&roles, &mut output));
+    output.close(["find", "insert", "save", "updateMany"].into_iter().filter(|action| !used.contains(action)));
     Ok(output)
 }
 

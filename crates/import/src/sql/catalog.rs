@@ -80,7 +80,8 @@ impl Catalog {
 
     fn create(&mut self, create: &CreateTable, line: usize, notes: &mut Vec<String>) -> Applied {
         let name = TableName::of(&create.name);
-        if create.partition_of.is_some() || (create.if_not_exists && self.numbers.contains_key(&name)) {
+        let internal = create.partition_of.is_some() || name.name.starts_with("sqlite_");
+        if internal || (create.if_not_exists && self.numbers.contains_key(&name)) {
             return Ok(());
         }
         if create.query.is_some() {

@@ -7,6 +7,8 @@ mod script;
 mod table;
 mod types;
 
+use policy_parser::ast::{DeclarationKind, Effect};
+
 use self::catalog::Catalog;
 pub(crate) use self::models::{Field, FieldType, Model, Naming, Schema};
 use self::parse::{Parsed, parse};
@@ -18,6 +20,7 @@ pub(crate) fn translate(script: &str) -> Result<Output> {
     let mut output = Output::default();
     let schema = read(script, Naming::Sql, &mut output)?;
     output.comment("Imported from SQL. Everything is denied until a rule allows it.");
+    output.push(DeclarationKind::Default(Effect::Deny));
     schema.declare(&mut output);
     Ok(output)
 }

@@ -91,11 +91,16 @@ fn parse_with(text: &str, grammar: &dyn dialect::Dialect) -> std::result::Result
     let tokens = Tokenizer::new(grammar, text).tokenize_with_location();
     let tokens = tokens.map_err(|error| (error.location, error.message.to_lowercase()))?;
     let end = tokens.last().map_or(Location::new(1, 1), |token| token.span.end);
-    let mut parser = Parser::new(grammar).with_tokens_with_locations(without_expressions(tokens));
-    let parsed = parser.parse_statement().and_then(|parsed| match parser.peek_token() {
-        next if next.token == Token::EOF => Ok(parsed),
-        next => parser.expected("the end of the statement", next),
-    });
+    let parse = |tokens| {
+        let mut parser = Parser::new(grammar).with_tokens_with_locations(tokens);
+        parser.parse_statement().and_then(|parsed| match parser.peek_token() {
+            next if next.token == Token::EOF => Ok(parsed),
+            next => parser.expected("the end of the statement", next),
+        })
+    };
+    let tokens = simplified(tokens);
+    let bare = without_table_options(&tokens).map(<[_]>::to_vec);
+    let parsed = parse(tokens).or_else(|error| bare.and_then(|tokens| parse(tokens).ok()).ok_or(error));
     parsed.map_err(|error| {
         let message = match error {
             ParserError::ParserError(message) | ParserError::TokenizerError(message) => message,
@@ -109,10 +114,36 @@ fn parse_with(text: &str, grammar: &dyn dialect::Dialect) -> std::result::Result
     })
 }
 
-/// Empties the brackets after `CHECK` and drops those after `IDENTITY`. Neither shapes a model, and both can hold
-/// what sqlparser does not read.
-fn without_expressions(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
-    let is_word = |token: Option<&TokenWithSpan>, text: &str| matches!(token.map(|token| &token.token), Some(Token::Word(word)) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(text));
+fn is_word(token: Option<&TokenWithSpan>, words: &str) -> bool {
+    let Some(Token::Word(word)) = token.map(|token| &token.token) else { return false };
+    word.quote_style.is_none() && words.split(' ').any(|one| word.value.eq_ignore_ascii_case(one))
+}
+
+/// A `CREATE TABLE` up to the end of its columns, if what follows cannot add any. Storage options are many, and
+/// sqlparser does not know them all.
+fn without_table_options(tokens: &[TokenWithSpan]) -> Option<&[TokenWithSpan]> {
+    let mut depth = 0_isize;
+    let end = tokens.iter().position(|token| {
+        depth += isize::from(token.token == Token::LParen) - isize::from(token.token == Token::RParen);
+        depth == 0 && token.token == Token::RParen
+    })?;
+    let (columns, options) = tokens.split_at_checked(end + 1)?;
+    let harmless = !options.iter().any(|token| is_word(Some(token), "INHERITS AS SELECT CREATE ALTER DROP NULL"));
+    let starts_option = options.first().is_some_and(|first| matches!(first.token, Token::Word(_)));
+    (is_word(columns.first(), "CREATE") && starts_option && harmless).then_some(columns)
+}
+
+/// Takes out what shapes no model and can trip sqlparser: the inside of `CHECK`, the options of `IDENTITY`, and the
+/// first words of SQLite's `UNSIGNED BIG INT` and `NATIVE CHARACTER`.
+fn simplified(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let is_prefix = |kept: &[TokenWithSpan]| match kept {
+        [.., column, last] => {
+            matches!(column.token, Token::Word(_))
+                && is_word(Some(last), "NATIVE VARYING")
+                && !is_word(Some(column), "CHAR CHARACTER COLUMN ADD")
+        }
+        _ => false,
+    };
     let mut kept: Vec<TokenWithSpan> = Vec::new();
     let mut depth = 0_usize;
     for token in tokens.into_iter().filter(|token| !matches!(token.token, Token::Whitespace(_))) {
@@ -129,6 +160,11 @@ fn without_expressions(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
                 depth = 1;
             }
             Token::LParen if is_word(kept.last(), "IDENTITY") && is_word(kept.iter().nth_back(1), "AS") => depth = 1,
+            _ if is_word(Some(&token), "BIG") && is_word(kept.last(), "UNSIGNED") => drop(kept.pop()),
+            _ if is_word(Some(&token), "CHARACTER") && is_prefix(&kept) => {
+                kept.pop();
+                kept.push(token);
+            }
             _ => kept.push(token),
         }
     }

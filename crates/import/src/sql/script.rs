@@ -155,7 +155,7 @@ impl<'a> Script<'a> {
     }
 
     fn line_length(&self) -> usize {
-        self.rest.find(['\n', '\r']).unwrap_or(self.rest.len())
+        self.rest.find('\n').unwrap_or(self.rest.len())
     }
 
     fn advance(&mut self, length: usize) {

@@ -48,6 +48,10 @@ pub(crate) fn translate(root: &Node<'_>) -> Result<Output> {
         write_grants(collection, &roles, &mut output);
         write_field_limits(collection, &roles, &mut output);
     }
+    let pulled =
+        config.collections.iter().any(|collection| !collection.push_only && !collection.access.read.is_empty());
+    let pushed = config.collections.iter().any(|collection| !collection.access.write.is_empty());
+    output.close([("pull", pulled), ("push", pushed)].into_iter().filter(|(_, used)| !used).map(|(action, _)| action));
     let namespaces: IndexSet<Namespace<'_>> =
         config.collections.iter().map(|collection| collection.namespace).collect();
     for restriction in &config.restrictions {
