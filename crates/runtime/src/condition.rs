@@ -84,6 +84,10 @@ impl Operand {
         if let Operand::Constant(constant) = self { Some(constant.literal()) } else { None }
     }
 
+    fn is_null(&self) -> bool {
+        self.as_literal() == Some(&Literal::Null)
+    }
+
     pub fn root(&self) -> Option<Root> {
         if let Operand::Path(root, _) = self { Some(*root) } else { None }
     }
@@ -147,6 +151,7 @@ impl Node {
             (Operand::Constant(left), Operand::Constant(right), _) => {
                 Node::Constant(test.holds(left.value(), right.value()))
             }
+            (left, right, _) if operator != Operator::IsNull && (left.is_null() || right.is_null()) => Node::FALSE,
             (Operand::Constant(_), _, Some(operator)) => {
                 Node::Test(Test { operator, left: test.right, right: test.left, origin })
             }
@@ -161,8 +166,13 @@ impl Node {
     pub fn quantified(quantifier: Quantifier, list: Operand, body: Node, origin: Origin) -> Node {
         match (quantifier, &body) {
             (Quantifier::Some, Node::Constant(false)) | (Quantifier::All, Node::Constant(true)) => body,
+            _ if list.is_null() => Node::Constant(quantifier == Quantifier::All),
             _ => Node::Loop(Box::new(Loop { quantifier, list, body, origin })),
         }
+    }
+
+    pub(crate) fn as_constant(&self) -> Option<bool> {
+        if let Node::Constant(value) = self { Some(*value) } else { None }
     }
 
     /// Visits every operand, a loop's list before its body.

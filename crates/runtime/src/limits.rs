@@ -25,6 +25,8 @@ pub const INSTRUCTIONS: usize = 4_000_000;
 pub const ROLE_INCLUSIONS: usize = 2_000_000;
 /// Comparisons that cover one model and action, after derived roles and states are expanded.
 pub const PLAN_SIZE: usize = 4_000_000;
+/// Different extern calls that cover one model and action.
+pub const CALLS: usize = 1_000;
 /// Seconds in a duration: a thousand years.
 pub const DURATION_SECONDS: i64 = 1_000 * 366 * 86_400;
 /// Bytes in a regular expression or a `_sql_like` pattern.

@@ -267,6 +267,12 @@ impl Schema {
         path.iter().map(step).collect()
     }
 
+    /// A reference's text and type, once a path is added to it.
+    pub(crate) fn named(&self, (name, from): (String, Type), path: &[u32]) -> (String, Type) {
+        let fields = self.walk(from, path).unwrap_or_default();
+        fields.iter().fold((name, from), |(name, _), field| (name + "." + &field.name, field.of))
+    }
+
     /// The type at the end of a path.
     pub fn type_at(&self, from: Type, path: &[u32]) -> Option<Type> {
         path.iter().try_fold(from, |from, &index| match from {

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::{List, Timestamp, Uuid, Value};
-use crate::error::quote_whole;
+use crate::error::{quote, quote_whole};
 
 /// A value in a filter, an SQL parameter or an explanation. It serializes and prints as plain JSON.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -44,6 +44,15 @@ impl Literal {
             Value::List(list) => Literal::List(list.values().map(Literal::from_value).collect::<Option<_>>()?),
             Value::Record(_) | Value::Json(_) | Value::OutOfRange => return None,
         })
+    }
+
+    /// The text of the value, cut short for a message.
+    pub(crate) fn abridged(&self) -> String {
+        if let Literal::String(text) = self { quote(text) } else { self.to_string() }
+    }
+
+    pub(crate) fn to_json(&self) -> serde_json::Value {
+        serde_json::to_value(self).unwrap_or_default()
     }
 
     #[inline]

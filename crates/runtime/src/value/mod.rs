@@ -33,9 +33,25 @@ pub enum Value<'a> {
 }
 
 impl<'a> Value<'a> {
+    pub(crate) const EMPTY_LIST: Value<'static> = Value::List(&(&[] as &[bool]));
+
     #[inline]
     pub(crate) fn is_null(self) -> bool {
         matches!(self, Value::Missing | Value::Null)
+    }
+
+    #[inline]
+    pub fn as_text(self) -> Option<&'a str> {
+        if let Value::Text(text) = self { Some(text) } else { None }
+    }
+
+    pub(crate) fn as_timestamp(self) -> Option<Timestamp> {
+        if let Value::Timestamp(instant) = self { Some(instant) } else { None }
+    }
+
+    /// Null, or an empty list.
+    pub(crate) fn is_blank(self) -> bool {
+        self.is_null() || matches!(self, Value::List(list) if list.length() == 0)
     }
 
     /// The elements of a list; a null list has none.
@@ -69,6 +85,16 @@ impl dyn List + '_ {
 pub trait Fields: Sync {
     fn field(&self, index: usize) -> Value<'_>;
 
+    /// Whether the record has the key at all. A list that is left out still reads as empty.
+    fn is_given(&self, _index: usize) -> bool {
+        true
+    }
+
+    /// The keys that the policy does not declare.
+    fn undeclared(&self) -> Option<&serde_json::Map<String, serde_json::Value>> {
+        None
+    }
+
     /// The position of the variant that an enum field holds, for records that know it.
     #[inline]
     fn variant(&self, _index: usize) -> Option<u32> {
@@ -87,7 +113,7 @@ pub trait Fields: Sync {
 
     #[inline]
     fn text(&self, index: usize) -> Option<&str> {
-        if let Value::Text(value) = self.field(index) { Some(value) } else { None }
+        self.field(index).as_text()
     }
 }
 

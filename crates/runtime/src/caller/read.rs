@@ -1,0 +1,139 @@
+//! The checks of one row that store nothing, and those of no row.
+
+use serde::Serialize;
+
+use super::Caller;
+use crate::action::{Action, Bound};
+use crate::check::Trace;
+use crate::decision::{Decision, Refusal, Ruling};
+use crate::error::{Error, ticks};
+use crate::filter::Question;
+use crate::host::Target;
+use crate::machine::{Frame, Machine};
+use crate::plan::{Form, Planned, Source};
+use crate::program::{ActionKind, at};
+use crate::record::{Masked, Opened, Record, View};
+
+/// The rows that the ACL gives a caller for an action.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Scope {
+    /// Not even their own.
+    None,
+    /// Their own.
+    Own,
+    /// Their own and everyone else's.
+    Any,
+}
+
+impl<'a> Caller<'a> {
+    /// Asks whether the row may be read, deleted or created exactly as it is.
+    ///
+    /// Where the policy would hide one of its fields, or change one by `set` or `readonly`, the decision is an error:
+    /// [`read`](Caller::read) and [`create`](Caller::create) give the row that results.
+    #[inline]
+    pub fn check<R: Record>(&self, action: &Action<R>, row: &R) -> Decision<'a> {
+        let bound = &action.bound;
+        if bound.plans.main.form != Form::Updating
+            && let Some(decision) = self.by_shortcut(bound, row, row)
+        {
+            return decision;
+        }
+        self.check_fully(bound, row)
+    }
+
+    #[inline(always)]
+    pub(super) fn by_shortcut<R: Record>(&self, bound: &Bound, before: &R, after: &R) -> Option<Decision<'a>> {
+        let (layout, fitted) = self.shortcut(bound)?;
+        let view = |fields| View { fields, layout: Some(layout) };
+        let frame = Frame { facts: &self.facts, answers: &[], before: view(before), after: view(after) };
+        let (machine, plan) = (Machine { code: &fitted.code, before, after, frame }, &bound.plans.main);
+        Some(Decision { policy: self.policy, result: Ok(machine.judge(plan, machine.baseline(plan))) })
+    }
+
+    #[inline(never)]
+    fn check_fully<R: Record>(&self, bound: &Bound, row: &R) -> Decision<'a> {
+        use ActionKind::{Create, Delete, Read, Upsert};
+        self.decide(Target::Bound(bound), |trace| {
+            self.accept(bound, "check", &[Read, Delete, Create, Upsert])?;
+            if bound.plans.kind.has_after() {
+                return self.write_as_it_is(bound, None, row, trace);
+            }
+            let (ruling, masked) = self.stored(bound, row, &[], trace)?;
+            match (ruling.is_allow() && bound.plans.main.limits_fields).then(|| masked.hidden()).flatten() {
+                Some(name) => {
+                    Err(Error::usage(format!("the policy hides {}; call `read` for the masked row", ticks(name))))
+                }
+                None => Ok(ruling),
+            }
+        })
+    }
+
+    pub(crate) fn stored<'r, R: Record>(
+        &self,
+        bound: &'r Bound,
+        row: &'r R,
+        named: &[&str],
+        trace: Option<&mut Trace>,
+    ) -> Result<(Ruling, Masked<'r, R>), Error> {
+        let (ruling, visible) = self.start(bound, false, trace).stored(&Opened::new(bound, "row", row)?, named)?;
+        Ok((ruling, Masked { bound, row, visible }))
+    }
+
+    /// Checks a read, and gives the row with the fields that the caller may see.
+    pub fn read<'r, R: Record>(&self, action: &'r Action<R>, row: &'r R) -> Result<Masked<'r, R>, Refusal> {
+        self.read_fields(action, row, &[])
+    }
+
+    /// As [`read`](Caller::read), but refused unless all these fields are visible.
+    pub fn read_fields<'r, R: Record>(
+        &self,
+        action: &'r Action<R>,
+        row: &'r R,
+        fields: &[&str],
+    ) -> Result<Masked<'r, R>, Refusal> {
+        let bound = &action.bound;
+        let (ruling, masked) = self.audited(Target::Bound(bound), |trace| {
+            self.accept(bound, "read", &[ActionKind::Read])?;
+            self.stored(bound, row, fields, trace)
+        })?;
+        ruling.require(self.policy).map(|()| masked)
+    }
+
+    /// Asks about an action without a row. It is allowed only if every row would be, whole and unchanged by the
+    /// policy; otherwise the verdict may be [`Conditional`](crate::Verdict::Conditional).
+    pub fn check_action<R: Record>(&self, action: &Action<R>) -> Decision<'a> {
+        self.decide(Target::Bound(&action.bound), |trace| {
+            self.accept(&action.bound, "check_action", &[])?;
+            let (ruling, is_whole) = self.without_row(&action.bound.plans, Question::default(), trace)?;
+            Ok(if ruling.is_allow() && !is_whole { Ruling::Conditional } else { ruling })
+        })
+    }
+
+    /// The widest scope that the ACL and the default give the caller, on rows in no declared state.
+    ///
+    /// It is for choosing what to offer. It is no check: allow rules, deny rules and restrictions are not in it.
+    pub fn acl_scope<R: Record>(&self, action: &Action<R>) -> Result<Scope, Error> {
+        self.accept(&action.bound, "acl_scope", &[])?;
+        if self.is_unchecked() {
+            return Ok(Scope::Any);
+        }
+        let plan = &action.bound.plans.main;
+        let answers = self.prepare(plan)?;
+        let frame = Frame::without_rows(&self.facts, &answers);
+        let owner = at(&self.policy.schema().models, action.bound.plans.model).and_then(|model| model.owner.as_ref());
+        let can_own = owner.is_some_and(|owner| !self.facts.user.view().at(&owner.user).value.is_null());
+        let grants = |is_own: bool| {
+            let applies = |clause: &&Planned| {
+                matches!(clause.source, Source::Acl { has_state: false, own, .. } if is_own || !own)
+                    && frame.holds(&clause.scope)
+            };
+            plan.baseline.rules.iter().find(applies).map_or(plan.default_allows, |clause| clause.source.grants())
+        };
+        Ok(match (grants(can_own), grants(false)) {
+            (true, true) => Scope::Any,
+            (true, false) => Scope::Own,
+            (false, _) => Scope::None,
+        })
+    }
+}

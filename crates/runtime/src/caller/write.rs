@@ -1,0 +1,166 @@
+//! The checks of writes, which hand back the row to store.
+
+use serde_json::Value as Json;
+
+use super::Caller;
+use crate::action::{Action, Bound};
+use crate::check::{Trace, Written, refuse_relations};
+use crate::decision::{Decision, Refusal, Ruling};
+use crate::error::{Error, ticks};
+use crate::host::Target;
+use crate::json::{Document, Reader};
+use crate::plan::Form;
+use crate::program::{ActionKind, Field, at};
+use crate::record::{Editor, Opened, Record};
+use crate::value::Fields;
+
+const CREATING: &[ActionKind] = &[ActionKind::Create, ActionKind::Upsert];
+pub(crate) const UPDATING: &[ActionKind] = &[ActionKind::Update, ActionKind::Upsert];
+
+impl Bound {
+    pub(crate) fn read_patch<'p>(&self, patch: &'p Json) -> Result<Document<'p>, Error> {
+        let patch = Reader::new(&self.core.loaded).row("patch", patch, self.plans.main.record)?;
+        refuse_relations("patch", self.fields(), |index, _| patch.is_given(index))?;
+        Ok(patch)
+    }
+
+    /// A new row as JSON is likely a request's body, so it may carry only the stored row's relations.
+    fn refuse_supplied<R: Record>(&self, before: Option<&R>, after: &R) -> Result<(), Error> {
+        let Some(after) = after.as_json() else { return Ok(()) };
+        let stored = |name: &str| before?.as_json()?.get(name);
+        let is_supplied =
+            |_, field: &Field| after.get(&field.name).is_some_and(|given| Some(given) != stored(&field.name));
+        refuse_relations(if before.is_some() { "after" } else { "row" }, self.fields(), is_supplied)
+    }
+}
+
+impl<'a> Caller<'a> {
+    /// Asks whether `after` may replace `before` exactly as it is.
+    ///
+    /// Where `set` or `readonly` would change it, the decision is an error: [`update`](Caller::update) gives the row
+    /// that results.
+    #[inline]
+    pub fn check_update<R: Record>(&self, action: &Action<R>, before: &R, after: &R) -> Decision<'a> {
+        let bound = &action.bound;
+        if bound.plans.main.form == Form::Updating
+            && let Some(decision) = self.by_shortcut(bound, before, after)
+        {
+            return decision;
+        }
+        self.check_update_fully(bound, before, after)
+    }
+
+    #[inline(never)]
+    fn check_update_fully<R: Record>(&self, bound: &Bound, before: &R, after: &R) -> Decision<'a> {
+        self.decide(Target::Bound(bound), |trace| {
+            self.accept(bound, "check_update", UPDATING)?;
+            self.write_as_it_is(bound, Some(before), after, trace)
+        })
+    }
+
+    pub(super) fn write_as_it_is<R: Record>(
+        &self,
+        bound: &Bound,
+        before: Option<&R>,
+        after: &R,
+        trace: Option<&mut Trace>,
+    ) -> Result<Ruling, Error> {
+        bound.refuse_supplied(before, after)?;
+        let Written { ruling, altered, .. } = self.decide_write(bound, before, after, None, trace)?;
+        let Some(field) = altered.filter(|_| ruling.is_allow()).and_then(|field| at(bound.fields(), field)) else {
+            return Ok(ruling);
+        };
+        let method = if before.is_some() { "update" } else { "create" };
+        Err(Error::usage(format!("the policy changes {}; call `{method}` for the row to store", ticks(&field.name))))
+    }
+
+    pub(crate) fn decide_write<R: Record>(
+        &self,
+        bound: &Bound,
+        before: Option<&R>,
+        after: &R,
+        patch: Option<&Document<'_>>,
+        trace: Option<&mut Trace>,
+    ) -> Result<Written, Error> {
+        let before = before.map(|row| Opened::new(bound, "before", row)).transpose()?;
+        let after = Opened::new(bound, if before.is_some() { "after" } else { "row" }, after)?;
+        let check = self.start(bound, before.is_none(), trace);
+        let (before, after) = (before.as_ref().map(|row| check.view(row)), check.view(&after));
+        check.write(before, after, patch.map(Document::view))
+    }
+
+    /// Runs `prepare`, which gives the new row and any patch that it came from, then decides and applies the effects.
+    fn store<'p, R: Record>(
+        &self,
+        bound: &Bound,
+        before: Option<&R>,
+        prepare: impl FnOnce() -> Result<(R, Option<Document<'p>>), Error>,
+    ) -> Result<R, Refusal> {
+        let (ruling, row) = self.audited(Target::Bound(bound), |trace| {
+            let (mut row, patch) = prepare()?;
+            let written = self.decide_write(bound, before, &row, patch.as_ref(), trace)?;
+            if written.ruling.is_allow() {
+                Editor { bound, row: &mut row }.apply(&written.effects, before)?;
+            }
+            Ok((written.ruling, row))
+        })?;
+        ruling.require(self.policy).map(|()| row)
+    }
+
+    /// Checks a create, and gives the row to store, after `readonly` and `set`.
+    ///
+    /// In a struct, a field counts as sent unless it is `None`, an empty list, or one that `set` fills.
+    pub fn create<R: Record>(&self, action: &Action<R>, row: R) -> Result<R, Refusal> {
+        self.create_with(action, row, |_| {})
+    }
+
+    /// As [`create`](Caller::create), with `add_related` putting the related rows that the host loaded into the row.
+    /// A JSON row that comes with its own is refused.
+    pub fn create_with<R: Record>(
+        &self,
+        action: &Action<R>,
+        mut row: R,
+        add_related: impl FnOnce(&mut R),
+    ) -> Result<R, Refusal> {
+        self.store(&action.bound, None, || {
+            self.accept(&action.bound, "create", CREATING)?;
+            action.bound.refuse_supplied(None, &row)?;
+            add_related(&mut row);
+            Ok((row, None))
+        })
+    }
+
+    /// Checks an update, and gives the row to store, after `readonly` and `set`.
+    pub fn update<R: Record>(&self, action: &Action<R>, before: &R, after: R) -> Result<R, Refusal> {
+        self.store(&action.bound, Some(before), || {
+            self.accept(&action.bound, "update", UPDATING)?;
+            action.bound.refuse_supplied(Some(before), &after)?;
+            Ok((after, None))
+        })
+    }
+
+    /// Merges a JSON object into the stored row, checks the update, and gives the row to store. Each key of the patch
+    /// counts as written, even with the stored value.
+    pub fn patch<R: Record + Clone>(&self, action: &Action<R>, before: &R, patch: &Json) -> Result<R, Refusal> {
+        self.patch_with(action, before, patch, |_| {})
+    }
+
+    /// As [`patch`](Caller::patch), with `add_related` run on the merged row: where the patch changes a relation's
+    /// column, the host puts the newly related row in.
+    pub fn patch_with<R: Record + Clone>(
+        &self,
+        action: &Action<R>,
+        before: &R,
+        patch: &Json,
+        add_related: impl FnOnce(&mut R),
+    ) -> Result<R, Refusal> {
+        let bound = &action.bound;
+        self.store(bound, Some(before), || {
+            self.accept(bound, "patch", UPDATING)?;
+            let (document, mut row) = (bound.read_patch(patch)?, before.clone());
+            Editor { bound, row: &mut row }.merge(patch, &document)?;
+            add_related(&mut row);
+            Ok((row, Some(document)))
+        })
+    }
+}

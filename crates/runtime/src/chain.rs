@@ -1,0 +1,42 @@
+//! A short list that grows through a shared reference, so that its readers never lock.
+
+use std::sync::OnceLock;
+
+pub(crate) struct Chain<T>(OnceLock<Box<(T, Chain<T>)>>);
+
+impl<T> Default for Chain<T> {
+    #[inline]
+    fn default() -> Chain<T> {
+        Chain(OnceLock::new())
+    }
+}
+
+impl<T> Chain<T> {
+    #[inline]
+    pub(crate) fn find(&self, is_it: impl Fn(&T) -> bool) -> Option<&T> {
+        std::iter::successors(self.0.get(), |link| link.1.0.get()).map(|link| &link.0).find(|item| is_it(item))
+    }
+
+    /// `make` must give an item that `is_it` accepts.
+    pub(crate) fn find_or_push(&self, is_it: impl Fn(&T) -> bool, make: impl Fn() -> T) -> &T {
+        let mut rest = self;
+        loop {
+            let (item, next) = &**rest.0.get_or_init(|| Box::new((make(), Chain::default())));
+            if is_it(item) {
+                return item;
+            }
+            rest = next;
+        }
+    }
+}
+
+impl<T> Drop for Chain<T> {
+    /// Unlinks in a loop, where the derived drop would recurse.
+    #[inline]
+    fn drop(&mut self) {
+        let mut next = self.0.take();
+        while let Some(mut link) = next {
+            next = link.1.0.take();
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Decides on a write: `readonly`, then `set`, then the rules on the row that results, then the fields.
+
+use super::{Check, Effects, Overlay};
+use crate::decision::Ruling;
+use crate::error::{Error, printable};
+use crate::json::changed_key;
+use crate::machine::{Frame, Machine};
+use crate::program::{Field, at};
+use crate::record::{FieldSet, Novelty, Validator, View};
+
+/// Which fields the caller is taken to write.
+#[derive(Clone, Copy)]
+enum Sent<'a> {
+    /// Those in which the second row differs from the first.
+    Differences(View<'a>, View<'a>),
+    /// Those that this record has: a patch, or the row to create.
+    Keys(View<'a>),
+}
+
+pub(crate) struct Written {
+    pub ruling: Ruling,
+    pub effects: Effects,
+    /// A field whose value the effects change.
+    pub altered: Option<u32>,
+}
+
+/// Refuses input that brings its own related rows.
+pub(crate) fn refuse_relations(
+    name: &str,
+    fields: &[Field],
+    is_supplied: impl Fn(usize, &Field) -> bool,
+) -> Result<(), Error> {
+    match fields.iter().enumerate().find(|&(index, field)| field.relation.is_some() && is_supplied(index, field)) {
+        Some((_, field)) => Err(Error::input(format!(
+            "{name}.{}: related rows come from the host, and cannot be written here",
+            printable(&field.name)
+        ))),
+        None => Ok(()),
+    }
+}
+
+impl<'a> Check<'a> {
+    fn fields(&self) -> &'a [Field] {
+        self.loaded().schema().fields(self.plan.record)
+    }
+
+    fn differs(&self, left: View<'_>, right: View<'_>, field: u32) -> bool {
+        at(self.fields(), field)
+            .is_none_or(|it| !left.get(field).is_same(right.get(field), it.of, self.loaded().schema()))
+    }
+
+    /// `after` is the merged row where there is a patch.
+    pub(crate) fn write(
+        mut self,
+        before: Option<View<'_>>,
+        after: View<'_>,
+        patch: Option<View<'_>>,
+    ) -> Result<Written, Error> {
+        let (plan, caller) = (self.plan, self.caller);
+        self.note_row(before.unwrap_or(after));
+        if caller.is_unchecked() {
+            return Ok(Written { ruling: Ruling::Allow(None), effects: Effects::default(), altered: None });
+        }
+        let name = if before.is_some() { "after" } else { "row" };
+        if let Some(before) = before {
+            self.validate("before", before, &self.wanted().before, Novelty::Stored)?;
+        }
+        let is_changed = |column| before.is_some_and(|before| self.differs(before, after, column));
+        self.validate(name, after, &self.wanted().merged, Novelty::New(&is_changed))?;
+        let answers = caller.prepare(plan)?;
+        let frame = Frame { facts: &caller.facts, answers: &answers, before: before.unwrap_or(View::NOTHING), after };
+        let effects = self.effects(frame)?;
+
+        let overlay = Overlay::new(before, after, &effects, self.fields());
+        let altered = effects.fields().find(|&field| self.differs(overlay.view(), after, field));
+        let nulled = effects.nulled(self.fields());
+        if nulled.is_none() {
+            let has_moved = |column| self.differs(before.unwrap_or(after), overlay.view(), column);
+            let validator = Validator::of_row(caller.policy, name);
+            validator.mentioned(overlay.view(), plan.record, &self.wanted().after, Novelty::New(&has_moved))?;
+        }
+        let frame = Frame { after: overlay.view(), ..frame };
+        let machine = Machine { code: &plan.code, before: &frame.before, after: &frame.after, frame };
+        let baseline = machine.baseline(plan);
+        let mut ruling = machine.judge(plan, baseline);
+        if let Some(field) = nulled.filter(|_| ruling.is_allow()) {
+            ruling = Ruling::nulled(field);
+        }
+        if ruling.is_allow() && plan.limits_fields {
+            let sent = match (patch, before) {
+                (None, Some(before)) => Sent::Differences(before, after),
+                _ => Sent::Keys(patch.unwrap_or(after)),
+            };
+            let permitted = machine.permitted(baseline.grants, &plan.allows, &plan.hides, &plan.all_fields);
+            ruling = self.first_refused(sent, &permitted, &effects).map_or(ruling, Ruling::unwritable);
+        }
+        self.finish(&machine, baseline, &ruling);
+        drop(overlay);
+        Ok(Written { ruling, effects, altered })
+    }
+
+    fn effects(&mut self, frame: Frame<'_>) -> Result<Effects, Error> {
+        let (plan, mut effects, mut result) = (self.plan, Effects::default(), Ok(()));
+        if !plan.has_effects() {
+            return Ok(effects);
+        }
+        let machine = Machine { code: &plan.code, before: &frame.before, after: &frame.after, frame };
+        machine.each(&plan.readonly, |rule| effects.discarded.add(rule.fields.as_deref().unwrap_or(&plan.all_fields)));
+        machine.each(&plan.sets, |set| {
+            if result.is_ok() {
+                result = effects.add_set(set, &frame, self.loaded(), plan.record);
+            }
+        });
+        if let Some(trace) = &mut self.trace {
+            trace.note_effects(self.caller, plan, &frame);
+        }
+        result.map(|()| effects)
+    }
+
+    /// The name of a field that the caller writes and may not.
+    fn first_refused<'r>(&'r self, sent: Sent<'r>, permitted: &FieldSet, effects: &Effects) -> Option<&'r str> {
+        let is_written = |field| match sent {
+            // A struct cannot leave out a field that `set` is to fill.
+            Sent::Keys(keys) => keys.is_sent(field) && (keys.layout.is_none() || effects.value_set(field).is_none()),
+            Sent::Differences(before, after) => self.differs(before, after, field),
+        };
+        let mut refused = self.plan.all_fields.clone();
+        refused.remove(permitted);
+        refused.remove(&effects.discarded);
+        if let Some(field) = refused.iter().find(|&field| is_written(field)) {
+            return Some(at(self.fields(), field).map_or("", |field| &field.name));
+        }
+        let undeclared = match sent {
+            Sent::Keys(keys) => keys.fields.undeclared().and_then(|keys| keys.keys().next()).map(String::as_str),
+            Sent::Differences(before, after) => changed_key(before.fields.undeclared(), after.fields.undeclared()),
+        };
+        undeclared.filter(|_| refused.contains(None))
+    }
+}

@@ -1,0 +1,177 @@
+//! Which rows a caller may have: the policy with all but the row folded away.
+
+mod bulk;
+mod fold;
+mod in_memory;
+mod json;
+mod narrow;
+mod new_row;
+mod residual;
+mod simplify;
+mod tree;
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::OnceLock;
+
+pub(crate) use bulk::Write;
+pub use bulk::{Assignment, BulkUpdate};
+pub(crate) use fold::Folder;
+pub(crate) use residual::Question;
+use serde::Serialize;
+pub use tree::{Comparator, Condition, Term};
+
+use self::in_memory::{Linked, Masks};
+use self::new_row::Writing;
+use self::residual::Folded;
+use crate::action::{Action, Bound};
+use crate::caller::Caller;
+use crate::check::Trace;
+use crate::condition::Node;
+use crate::decision::Ruling;
+use crate::error::Error;
+use crate::host::Target;
+use crate::plan::{Form, Planned, Wanted};
+use crate::policy::Policy;
+use crate::program::ActionKind;
+use crate::record::Record;
+
+/// The rows on which a caller may take an action: exactly those that the row check allows.
+///
+/// Put it in a query with [`to_sql`](Filter::to_sql), or run it on rows and change events with
+/// [`mask`](Filter::mask) and [`matches`](Filter::matches). It owns all that it needs, so it can outlive the request;
+/// it keeps the policy, the roles and the `now` of the moment that it was made.
+///
+/// SQL selects rows and does not hide fields: show the rows that come back through [`mask`](Filter::mask).
+#[must_use = "a filter has no effect until it is put in a query or run on rows"]
+pub struct Filter<R = serde_json::Value> {
+    residual: Residual,
+    bound: Bound,
+    /// `None` where no field of a selected row is hidden.
+    masks: Option<Masks>,
+    /// What a row must hold, where that is not what a check of a stored row asks.
+    wanted: Option<Wanted>,
+    /// Left until a row is run, which a filter for SQL never is.
+    linked: OnceLock<Linked>,
+    row: PhantomData<fn(&R)>,
+}
+
+/// A condition whose paths start from `Root::Model` or an element, and whose constants have their paths' types.
+pub(crate) struct Residual {
+    pub policy: Policy,
+    pub model: u32,
+    pub node: Node,
+}
+
+/// Whether a filter depends on the row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FilterKind {
+    /// It selects every row.
+    Always,
+    /// It selects none, so the query can be skipped.
+    Never,
+    /// It has a condition.
+    Where,
+}
+
+impl Caller<'_> {
+    /// The filter for an action. For an update it selects the rows that may be updated with nothing changed; see
+    /// [`bulk_update`](Caller::bulk_update). For a create it is the condition on the new row.
+    pub fn filter<R: Record>(&self, action: &Action<R>) -> Result<Filter<R>, Error> {
+        self.filter_fields(action, &[])
+    }
+
+    /// The filter for a read, narrowed to the rows on which all these fields are visible. Name every field that the
+    /// query filters or sorts on, or its results would show something of a hidden one.
+    pub fn filter_fields<R: Record>(&self, action: &Action<R>, fields: &[&str]) -> Result<Filter<R>, Error> {
+        let result = self.audited(Target::Bound(&action.bound), |trace| {
+            self.accept(&action.bound, "filter_fields", if fields.is_empty() { &[] } else { &[ActionKind::Read] })?;
+            self.make_filter(&action.bound, Question { fields, ..Question::default() }, trace)
+        });
+        result.map(|(_, (filter, _))| filter)
+    }
+
+    pub(crate) fn filter_for<R>(
+        &self,
+        bound: &Bound,
+        question: Question<'_>,
+        trace: Option<&mut Trace>,
+    ) -> Result<(Ruling, Filter<R>), Error> {
+        self.make_filter(bound, question, trace).map(|(ruling, (filter, _))| (ruling, filter))
+    }
+
+    fn make_filter<R>(
+        &self,
+        bound: &Bound,
+        question: Question<'_>,
+        trace: Option<&mut Trace>,
+    ) -> Result<(Ruling, (Filter<R>, Writing)), Error> {
+        let plan = &bound.plans.main;
+        let Folded { selection, ruling, permissions, mut writing } = self.fold(plan, question, trace)?;
+        let masks = (plan.form == Form::Stored && !permissions.are_unlimited()).then(|| Masks::new(permissions));
+        let wanted = (plan.form != Form::Stored || self.is_unchecked()).then(|| {
+            let mut wanted = std::mem::take(&mut writing.from_row);
+            if !self.is_unchecked() {
+                wanted.add(&plan.rows.before);
+            }
+            wanted
+        });
+        let residual = Residual { policy: self.policy.clone(), model: bound.plans.model, node: selection };
+        let filter =
+            Filter { residual, bound: bound.clone(), masks, wanted, linked: OnceLock::new(), row: PhantomData };
+        Ok((ruling, (filter, writing)))
+    }
+}
+
+impl<R> Filter<R> {
+    /// Whether it selects every row, none or some.
+    pub fn kind(&self) -> FilterKind {
+        match self.residual.node.as_constant() {
+            Some(true) => FilterKind::Always,
+            Some(false) => FilterKind::Never,
+            None => FilterKind::Where,
+        }
+    }
+
+    /// Whether a selected row may have fields that the caller must not see.
+    pub fn hides_fields(&self) -> bool {
+        self.masks.is_some()
+    }
+
+    /// The condition as a tree, for translating to another store's queries.
+    pub fn condition(&self) -> Condition {
+        self.residual.condition(&self.residual.node)
+    }
+
+    /// The condition as a JSON filter, as in `{"org_id": {"_eq": 3}}`.
+    pub fn to_json(&self) -> serde_json::Value {
+        self.condition().to_json()
+    }
+
+    pub(crate) fn residual(&self) -> &Residual {
+        &self.residual
+    }
+}
+
+impl<R> fmt::Debug for Filter<R> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "Filter({})", self.to_json())
+    }
+}
+
+impl Policy {
+    /// Every condition that can reach a filter of stored rows, unfolded, with its model.
+    pub(crate) fn filterable_conditions(&self) -> Result<Vec<(u32, Node)>, Error> {
+        let (schema, mut conditions) = (self.schema(), Vec::new());
+        for model in (0..).take(schema.models.len()) {
+            for (action, _) in (0..).zip(&schema.actions).filter(|(_, action)| action.kind != ActionKind::Create) {
+                let plan = crate::plan::Plans::new(&self.core, model, action)?.main;
+                let lists = [plan.baseline, plan.transfer, plan.allows, plan.denies, plan.hides, plan.readonly];
+                let rules = lists.into_iter().flat_map(|list| list.rules);
+                conditions.extend(rules.map(|Planned { condition, .. }| (model, condition)));
+            }
+        }
+        Ok(conditions)
+    }
+}

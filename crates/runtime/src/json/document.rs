@@ -1,0 +1,174 @@
+//! A JSON record after it is read: typed values in the order of the policy's fields.
+
+use std::borrow::Cow;
+
+use serde_json::{Map, Value as Json};
+
+use crate::program::{Field, Schema};
+use crate::record::{Item, Layout, View};
+use crate::value::{Fields, List, ListIndex, Timestamp, Uuid, Value};
+
+#[derive(Clone, Default)]
+pub(crate) enum Datum<'a> {
+    #[default]
+    Missing,
+    /// A required list that was left out, which reads as empty.
+    MissingList,
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(Cow<'a, str>),
+    Uuid(Uuid),
+    Timestamp(Timestamp),
+    List(Box<Items<'a>>),
+    Record(Box<Document<'a>>),
+    Json(Box<Json>),
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Items<'a> {
+    items: Vec<Datum<'a>>,
+    index: ListIndex,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Document<'a> {
+    pub slots: Vec<Datum<'a>>,
+    pub undeclared: Option<Box<Map<String, Json>>>,
+}
+
+impl<'a> Datum<'a> {
+    pub(crate) fn list(items: Vec<Datum<'a>>) -> Datum<'a> {
+        Datum::List(Box::new(Items { items, index: ListIndex::default() }))
+    }
+
+    /// What a field holds when it is left out.
+    #[inline]
+    pub(crate) fn missing(field: &Field) -> Datum<'a> {
+        if field.of.is_list() && !field.optional && field.relation.is_none() {
+            Datum::MissingList
+        } else {
+            Datum::Missing
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_given(&self) -> bool {
+        !matches!(self, Datum::Missing | Datum::MissingList)
+    }
+
+    #[inline]
+    pub(crate) fn value(&self) -> Value<'_> {
+        match self {
+            Datum::Missing => Value::Missing,
+            Datum::MissingList => Value::EMPTY_LIST,
+            Datum::Null => Value::Null,
+            Datum::Bool(value) => Value::Bool(*value),
+            Datum::Int(value) => Value::Int(*value),
+            Datum::Float(value) => Value::Float(*value),
+            Datum::Text(text) => Value::Text(text),
+            Datum::Uuid(value) => Value::Uuid(*value),
+            Datum::Timestamp(value) => Value::Timestamp(*value),
+            Datum::List(items) => Value::List(&**items),
+            Datum::Record(document) => Value::Record(&**document),
+            Datum::Json(json) => Value::Json(json),
+        }
+    }
+
+    /// The value with its records' fields in a struct's order, or `None` if the struct has no place for one.
+    pub(crate) fn arranged(self, layout: Option<&Layout>) -> Option<Datum<'a>> {
+        match (self, layout) {
+            (Datum::List(list), Some(_)) => {
+                list.items.into_iter().map(|item| item.arranged(layout)).collect::<Option<_>>().map(Datum::list)
+            }
+            (Datum::Record(document), Some(layout)) if document.undeclared.is_none() => {
+                let mut slots = vec![Datum::Missing; layout.length];
+                for (datum, slot) in document.slots.into_iter().zip(&layout.slots).filter(|(datum, _)| datum.is_given())
+                {
+                    *slots.get_mut(slot.index)? = datum.arranged(slot.nested.as_deref())?;
+                }
+                Some(Datum::Record(Box::new(Document { slots, undeclared: None })))
+            }
+            (Datum::Record(_), _) => None,
+            (plain, _) => Some(plain),
+        }
+    }
+}
+
+impl<'a> Document<'a> {
+    #[inline]
+    pub(crate) fn empty(fields: &[Field]) -> Document<'a> {
+        Document { slots: fields.iter().map(Datum::missing).collect(), undeclared: None }
+    }
+
+    #[inline]
+    pub(crate) fn view(&self) -> View<'_> {
+        View { fields: self, layout: None }
+    }
+
+    pub(crate) fn undeclared_keys(&self) -> impl Iterator<Item = &str> {
+        self.undeclared.iter().flat_map(|keys| keys.keys()).map(String::as_str)
+    }
+
+    /// A copy that also holds the related rows which the host gives for a write.
+    pub(crate) fn with_related(&self, related: Option<&Document<'a>>) -> Document<'a> {
+        let mut joined = self.clone();
+        related.into_iter().for_each(|related| joined.overwrite(related));
+        joined
+    }
+
+    /// Takes over each key that the other has.
+    pub(crate) fn overwrite(&mut self, other: &Document<'a>) {
+        for (slot, datum) in self.slots.iter_mut().zip(&other.slots).filter(|(_, datum)| datum.is_given()) {
+            *slot = datum.clone();
+        }
+    }
+
+    /// The stored row with a patch merged. A related row does not outlive the column that names it.
+    pub(crate) fn patched(&self, patch: &Document<'a>, fields: &[Field], schema: &Schema) -> Document<'a> {
+        let mut merged = self.clone();
+        merged.overwrite(patch);
+        for (index, field) in fields.iter().enumerate() {
+            let has_moved = field.relation.is_some_and(|keys| {
+                let [old, new] = [self, &merged].map(|row| Item::of(row.field(keys.near as usize)));
+                !old.is_same(new, field.of, schema)
+            });
+            if let Some(slot) = merged.slots.get_mut(index).filter(|_| has_moved) {
+                *slot = Datum::Missing;
+            }
+        }
+        merged
+    }
+}
+
+impl Fields for Document<'_> {
+    #[inline]
+    fn field(&self, index: usize) -> Value<'_> {
+        self.slots.get(index).map_or(Value::Missing, Datum::value)
+    }
+
+    fn is_given(&self, index: usize) -> bool {
+        self.slots.get(index).is_some_and(Datum::is_given)
+    }
+
+    fn undeclared(&self) -> Option<&Map<String, Json>> {
+        self.undeclared.as_deref()
+    }
+}
+
+impl List for Items<'_> {
+    #[inline]
+    fn length(&self) -> usize {
+        self.items.len()
+    }
+
+    #[inline]
+    fn element(&self, index: usize) -> Value<'_> {
+        self.items.get(index).map_or(Value::Missing, Datum::value)
+    }
+
+    fn has(&self, value: Value<'_>) -> bool {
+        self.index.has(self, value)
+    }
+}

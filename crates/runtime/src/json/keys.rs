@@ -1,0 +1,47 @@
+//! How the keys of a JSON object lead to a record's fields.
+
+use crate::name_map::NameMap;
+use crate::program::Field;
+
+/// The keys at one level of an object. Claims make more levels: `from "realm_access"."roles"`.
+#[derive(Default)]
+pub(crate) struct Keys(NameMap<Key>);
+
+#[derive(Default)]
+pub(crate) struct Key {
+    /// Its place among the keys of its level, by which a repeat is noticed.
+    pub number: u32,
+    /// The fields that read this key's value.
+    pub fields: Vec<u32>,
+    pub inner: Option<Keys>,
+}
+
+impl Keys {
+    pub(crate) fn new(fields: &[Field]) -> Keys {
+        let mut keys = Keys::default();
+        for (index, field) in (0..).zip(fields) {
+            let (last, outer) = field.claim.split_last().unwrap_or((&field.name, &[]));
+            let level = outer.iter().fold(&mut keys, |level, name| level.entry(name).inner.get_or_insert_default());
+            level.entry(last).fields.push(index);
+        }
+        keys
+    }
+
+    fn entry(&mut self, name: &str) -> &mut Key {
+        let number = u32::try_from(self.0.len()).unwrap_or(u32::MAX);
+        self.0.entry(name, || Key { number, ..Key::default() })
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, name: &str) -> Option<&Key> {
+        self.0.get(name)
+    }
+}
+
+impl Key {
+    /// The field, in the usual case that one reads the key and none reads inside it.
+    #[inline]
+    pub(crate) fn only_field(&self) -> Option<u32> {
+        if let ([field], None) = (self.fields.as_slice(), &self.inner) { Some(*field) } else { None }
+    }
+}

@@ -1,0 +1,58 @@
+//! The attributes that rules mention, as a tree.
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Wanted(Vec<(u32, Wanted)>);
+
+impl Wanted {
+    /// The bit that stands for every field from the 64th on, which no record counts as complete.
+    pub(crate) const OVERFLOW: u32 = u64::BITS - 1;
+
+    fn entry(&mut self, field: u32) -> Option<&mut Wanted> {
+        let position = self.0.binary_search_by_key(&field, |(known, _)| *known).unwrap_or_else(|position| {
+            self.0.insert(position, (field, Wanted::default()));
+            position
+        });
+        self.0.get_mut(position).map(|(_, inner)| inner)
+    }
+
+    pub(crate) fn insert(&mut self, path: impl IntoIterator<Item = u32>) {
+        path.into_iter().try_fold(self, Wanted::entry);
+    }
+
+    pub(crate) fn add(&mut self, other: &Wanted) {
+        for (field, inner) in other.fields() {
+            if let Some(own) = self.entry(field) {
+                own.add(inner);
+            }
+        }
+    }
+
+    pub(crate) fn get(&self, field: u32) -> Option<&Wanted> {
+        self.0.get(self.0.binary_search_by_key(&field, |(known, _)| *known).ok()?).map(|(_, inner)| inner)
+    }
+
+    #[inline]
+    pub(crate) fn fields(&self) -> impl Iterator<Item = (u32, &Wanted)> {
+        self.0.iter().map(|(field, inner)| (*field, inner))
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn only(&self, keep: impl Fn(u32) -> bool) -> Wanted {
+        Wanted(self.0.iter().filter(|(field, _)| keep(*field)).cloned().collect())
+    }
+
+    pub(crate) fn bits(&self) -> u64 {
+        self.fields().fold(0, |bits, (field, _)| bits | 1 << field.min(Wanted::OVERFLOW))
+    }
+}
+
+/// The fields must come in order.
+impl FromIterator<(u32, Wanted)> for Wanted {
+    fn from_iter<I: IntoIterator<Item = (u32, Wanted)>>(fields: I) -> Wanted {
+        Wanted(fields.into_iter().collect())
+    }
+}

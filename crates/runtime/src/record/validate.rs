@@ -1,0 +1,194 @@
+//! Checks, before any rule runs, that a record holds all that the rules mention. The order of evaluation therefore
+//! never decides whether a request is an error.
+
+use super::{Item, View};
+use crate::error::{Error, printable, quote, ticks};
+use crate::loaded::Loaded;
+use crate::plan::Wanted;
+use crate::policy::Policy;
+use crate::program::{Base, Field, Relation, Type, at};
+use crate::value::{Literal, Value, compare};
+
+/// What is wrong, and the path to it from the inside out. Nothing is built unless something is wrong.
+struct Fault(Vec<String>, String);
+
+impl Fault {
+    #[cold]
+    fn new(why: impl Into<String>) -> Fault {
+        Fault(Vec::new(), why.into())
+    }
+
+    #[cold]
+    fn within(mut self, step: String) -> Fault {
+        self.0.push(step);
+        self
+    }
+
+    fn in_field(self, field: &Field) -> Fault {
+        self.within(format!(".{}", printable(&field.name)))
+    }
+}
+
+/// How a row differs from the stored one, which says how far its related rows can be trusted.
+#[derive(Clone, Copy)]
+pub(crate) enum Novelty<'a> {
+    Stored,
+    /// Tells whether a column holds another value than the one for which the host loaded related rows.
+    New(&'a dyn Fn(u32) -> bool),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Validator<'a> {
+    pub loaded: &'a Loaded,
+    /// What the request calls the record.
+    pub name: &'a str,
+    /// An optional attribute must be given too.
+    pub strict: bool,
+}
+
+impl<'a> Validator<'a> {
+    #[inline]
+    pub(crate) fn of_row(policy: &'a Policy, name: &'a str) -> Validator<'a> {
+        Validator { loaded: &policy.core.loaded, name, strict: policy.settings.strict_rows }
+    }
+
+    #[inline]
+    pub(crate) fn whole(self, view: View<'_>, record: u32, wanted: &Wanted, novelty: Novelty<'_>) -> Result<(), Error> {
+        self.doubtful(view, record)?;
+        if wanted.is_empty() { Ok(()) } else { self.mentioned(view, record, wanted, novelty) }
+    }
+
+    pub(crate) fn mentioned(
+        self,
+        view: View<'_>,
+        record: u32,
+        wanted: &Wanted,
+        novelty: Novelty<'_>,
+    ) -> Result<(), Error> {
+        self.record(view, record, wanted, novelty).map_err(|fault| self.error(fault))
+    }
+
+    /// Refuses the values that a struct can hold and the policy's types cannot.
+    #[inline]
+    pub(crate) fn doubtful(self, view: View<'_>, record: u32) -> Result<(), Error> {
+        if view.layout.is_none_or(|layout| layout.doubtful.is_empty()) {
+            return Ok(());
+        }
+        self.doubtful_fields(view, record).map_err(|fault| self.error(fault))
+    }
+
+    #[cold]
+    fn error(self, Fault(path, why): Fault) -> Error {
+        Error::input(format!("{}{}: {why}", self.name, path.into_iter().rev().collect::<String>()))
+    }
+
+    fn doubtful_fields(self, view: View<'_>, record: u32) -> Result<(), Fault> {
+        let fields = self.loaded.schema().fields(record);
+        let doubtful = view.layout.into_iter().flat_map(|layout| &layout.doubtful);
+        doubtful.filter_map(|&index| Some((index, at(fields, index)?))).try_for_each(|(index, field)| {
+            self.doubtful_value(view.get(index), field.of).map_err(|fault| fault.in_field(field))
+        })
+    }
+
+    fn doubtful_value(self, item: Item<'_>, of: Type) -> Result<(), Fault> {
+        let found = match (item.value, of.base) {
+            (Value::List(_), _) => return each(item, |item| self.doubtful_value(item, of.element().unwrap_or(of))),
+            (Value::Record(fields), Base::Record(record)) => {
+                return self.doubtful_fields(View { fields, layout: item.layout }, record);
+            }
+            (Value::Text(text), Base::Enum(index)) if !self.loaded.is_enum_value(index, text) => quote(text),
+            (Value::Float(number), _) if !number.is_finite() => number.to_string(),
+            (Value::OutOfRange, _) => "an integer that is out of range".to_owned(),
+            _ => return Ok(()),
+        };
+        Err(Fault::new(format!("expected {}, found {found}", printable(&self.loaded.schema().type_name(of)))))
+    }
+
+    fn record(self, view: View<'_>, record: u32, wanted: &Wanted, novelty: Novelty<'_>) -> Result<(), Fault> {
+        let fields = self.loaded.schema().fields(record);
+        for (index, inner) in wanted.fields() {
+            let Some(field) = at(fields, index) else { continue };
+            let item = view.get(index);
+            let checked = match field.relation {
+                Some(relation) => related(view, at(fields, relation.near), item, field, relation, novelty),
+                None => self.present(view, index, item.value, field),
+            };
+            checked.and_then(|()| self.inside(item, field.of, inner)).map_err(|fault| fault.in_field(field))?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn present(self, view: View<'_>, index: u32, value: Value<'_>, field: &Field) -> Result<(), Fault> {
+        if let Some(layout) = view.layout.filter(|layout| !layout.holds(index)) {
+            return Err(Fault::new(format!(
+                "a rule reads it, but the struct {} has no such field",
+                ticks(layout.name)
+            )));
+        }
+        if value.is_null() && !field.optional {
+            let wanted = printable(&self.loaded.schema().type_name(field.of));
+            return Err(Fault::new(format!("expected {wanted}, but it is missing, and a rule reads it")));
+        }
+        if self.strict && !view.fields.is_given(view.position(index)) {
+            return Err(Fault::new("a rule reads it, but it is missing, and rows are strict"));
+        }
+        Ok(())
+    }
+
+    fn inside(self, item: Item<'_>, of: Type, wanted: &Wanted) -> Result<(), Fault> {
+        match (item.record(), of.base) {
+            _ if wanted.is_empty() => Ok(()),
+            (Some(view), Base::Record(record)) => self.record(view, record, wanted, Novelty::Stored),
+            _ => each(item, |element| self.inside(element, of, wanted)),
+        }
+    }
+}
+
+fn each<'a>(list: Item<'a>, mut check: impl FnMut(Item<'a>) -> Result<(), Fault>) -> Result<(), Fault> {
+    list.elements()
+        .enumerate()
+        .try_for_each(|(index, item)| check(item).map_err(|fault| fault.within(format!("[{index}]"))))
+}
+
+/// Checks that the row carries the relation, and that it is the one which the row's column names.
+fn related(
+    row: View<'_>,
+    column: Option<&Field>,
+    item: Item<'_>,
+    field: &Field,
+    relation: Relation,
+    novelty: Novelty<'_>,
+) -> Result<(), Fault> {
+    let near = row.value(relation.near);
+    let (is_new, has_moved) = match novelty {
+        Novelty::Stored => (false, false),
+        Novelty::New(has_moved) => (true, has_moved(relation.near)),
+    };
+    let shown = |value: Value<'_>| Literal::from_value(value).map_or_else(String::new, |literal| literal.abridged());
+    let stale = |found: String| {
+        let name = ticks(column.map_or("", |column| &column.name));
+        let help = if is_new { "; the host gives the row that it now names as `related`" } else { "" };
+        Fault::new(format!("{found}, but {name} is {}{help}", shown(near)))
+    };
+    let joins = |other: Item<'_>| match (near, other.at(&[relation.far]).value) {
+        (_, Value::Missing) if has_moved => Err(stale("the related row has no key".to_owned())),
+        (Value::Missing, _) if !is_new || field.of.is_list() => Ok(()),
+        (near, Value::Missing) if !near.is_null() => Ok(()),
+        (near, far) if compare::equal(near, far) => Ok(()),
+        (_, far) => Err(stale(format!("the related row is that of {}", shown(far)))),
+    };
+    match item.value {
+        Value::List(_) => each(item, joins),
+        Value::Record(_) => joins(item),
+        Value::Null if field.optional && !field.of.is_list() => {
+            if near.is_null() {
+                Ok(())
+            } else {
+                Err(stale("the relation is null".to_owned()))
+            }
+        }
+        _ if has_moved => Err(stale("a rule reads this relation, which is not loaded".to_owned())),
+        _ => Err(Fault::new("a rule reads this relation, which is not loaded")),
+    }
+}
