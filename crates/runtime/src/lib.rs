@@ -37,6 +37,7 @@ mod program;
 mod record;
 #[doc(hidden)]
 mod roles;
+mod sql;
 #[doc(hidden)]
 mod value;
 mod verify;
@@ -58,6 +59,9 @@ pub use json::{Outcome, Request};
 pub use policy::Policy;
 #[cfg(feature = "derive")]
 pub use policy_derive::Record;
+#[cfg(any(feature = "sqlx-mysql", feature = "sqlx-postgres", feature = "sqlx-sqlite"))]
+pub use sql::SqlxDatabase;
+pub use sql::{Dialect, Sql, SqlOptions, Untranslatable, UpdateSql};
 #[doc(inline)]
 pub use {
     acl::AclRule,
