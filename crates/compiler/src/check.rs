@@ -1,11 +1,14 @@
 //! The checker's state, and the order of its passes. The passes themselves are in the modules beside this one.
 
-use foldhash::{HashMap, HashSet};
+use std::rc::Rc;
+
+use foldhash::HashSet;
 use policy_parser::ast::{Declaration, DeclarationKind, Model};
 use policy_runtime::internal::{self, Program, limits::BUNDLE_BYTES};
+use policy_runtime::{Error, Policy};
 
 use crate::analysis::{self, Analysis, Meaning};
-use crate::declare::{Enum, FieldEntry, Record, Roles};
+use crate::declare::{Enum, Fields, Record, Roles};
 use crate::diagnostic::{Problem, Report, Speller, Word, codes, ticks};
 use crate::emit::Emitter;
 use crate::imports::Joined;
@@ -14,6 +17,8 @@ use crate::lower::{Binding, Lowering};
 use crate::source::{Place, Source};
 use crate::table::Table;
 use crate::testing::{Sample, Test};
+
+const OWN_FAULT: &str = "this is a fault in the compiler; please report it";
 
 pub(crate) struct Output {
     pub bundle: Option<Vec<u8>>,
@@ -25,6 +30,8 @@ pub(crate) struct Output {
 pub(crate) struct Checker<'a> {
     pub joined: &'a Joined,
     pub sources: &'a [Source],
+    /// The declarations but for the rules, which are most of a large policy.
+    definitions: Rc<[(u32, &'a Declaration)]>,
     pub report: Report,
     pub speller: Speller,
     /// The names of declarations that did not parse.
@@ -35,7 +42,7 @@ pub(crate) struct Checker<'a> {
     pub enums: Table<'a, Enum<'a>>,
     pub models: Table<'a, (&'a Declaration, &'a Model)>,
     pub records: Vec<Record<'a>>,
-    pub fields: HashMap<(u32, &'a str), FieldEntry>,
+    pub fields: Fields<'a>,
     /// The actions and then the groups, each with the actions that it stands for.
     pub actions: Table<'a, Vec<u32>>,
     pub roles: Roles<'a>,
@@ -67,9 +74,16 @@ pub(crate) fn check(joined: &Joined, report: &mut Report, analyses: bool) -> Out
     Output { bundle, tests, analysis }
 }
 
+pub(crate) fn unloadable(error: &Error) -> Problem {
+    Problem::new(codes::BUNDLE, Place::default(), error.message()).help(OWN_FAULT)
+}
+
 impl<'a> Checker<'a> {
     fn new(joined: &'a Joined, report: Report, analyses: bool) -> Checker<'a> {
-        let broken = joined.declarations().filter_map(|(_, declaration)| match &declaration.kind {
+        let is_definition =
+            |(_, declaration): &(u32, &Declaration)| !matches!(declaration.kind, DeclarationKind::Rule(_));
+        let definitions: Rc<[_]> = joined.declarations().filter(is_definition).collect();
+        let broken = definitions.iter().filter_map(|(_, declaration)| match &declaration.kind {
             DeclarationKind::Invalid(Some(name)) => Some(name.text.as_str()),
             _ => None,
         });
@@ -79,11 +93,12 @@ impl<'a> Checker<'a> {
             report,
             speller: Speller::default(),
             broken: broken.collect(),
+            definitions,
             mentions: analyses.then(HashSet::default),
             enums: Table::default(),
             models: Table::default(),
             records: Vec::new(),
-            fields: HashMap::default(),
+            fields: Fields::default(),
             actions: Table::default(),
             roles: Roles::default(),
             externs: Table::default(),
@@ -102,23 +117,31 @@ impl<'a> Checker<'a> {
             return None;
         }
         if let Some(place) = self.lost {
-            let problem = Problem::new(codes::BUNDLE, place, "this could not be compiled");
-            return self.fail(problem.help("this is a fault in the compiler; please report it"));
+            return self.fail(Problem::new(codes::BUNDLE, place, "this could not be compiled").help(OWN_FAULT));
         }
         self.renumber_roles();
         let mut program = std::mem::take(&mut self.program);
         program.files = self.sources.iter().map(|source| source.name().to_owned()).collect();
         std::mem::take(&mut self.emitter).finish(&mut program);
         match internal::encode(&program) {
-            Ok(bundle) if bundle.len() <= BUNDLE_BYTES => Some(bundle),
-            Ok(_) => self.limit(Place::default(), format!("the bundle is larger than {} MiB", BUNDLE_BYTES >> 20)),
-            Err(error) => self.fail(Problem::new(codes::BUNDLE, Place::default(), error.message())),
+            Ok(bundle) if bundle.len() > BUNDLE_BYTES => {
+                self.limit(Place::default(), format!("the bundle is larger than {} MiB", BUNDLE_BYTES >> 20))
+            }
+            Ok(bundle)
+                if cfg!(debug_assertions)
+                    && let Err(error) = Policy::load(&bundle) =>
+            {
+                self.fail(unloadable(&error))
+            }
+            Ok(bundle) => Some(bundle),
+            Err(error) => self.fail(unloadable(&error)),
         }
     }
 
-    /// Every declaration with its file, in source order.
-    pub fn declarations(&self) -> impl Iterator<Item = (u32, &'a Declaration)> + use<'a> {
-        self.joined.declarations()
+    /// Every declaration but `allow` and `deny`, with its file, in source order.
+    pub fn definitions(&self) -> impl Iterator<Item = (u32, &'a Declaration)> + use<'a> {
+        let definitions = Rc::clone(&self.definitions);
+        (0..).map_while(move |index| definitions.get(index).copied())
     }
 
     pub fn text(&self, place: Place) -> &'a str {

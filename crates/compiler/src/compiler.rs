@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use ariadne::Color;
+use policy_runtime::Policy;
 use policy_runtime::internal::{Span, printable};
 
 use crate::analysis::Analysis;
@@ -14,6 +15,21 @@ use crate::imports::{self, Loader};
 use crate::limits::DRAWN_DIAGNOSTICS;
 use crate::source::{Place, Source};
 use crate::testing::Test;
+
+/// Compiles a policy that imports nothing, and loads it. Warnings are dropped; a [`Compiler`] gives them.
+///
+/// ```
+/// let policy = policy_compiler::compile("blog.policy", "model page { id: Int key }\nallow read on page")?;
+/// assert!(policy.decide(r#"{"user": null, "action": "read", "model": "page", "row": {}}"#).is_allowed());
+/// # Ok::<(), policy_compiler::Diagnostics>(())
+/// ```
+///
+/// # Errors
+///
+/// The diagnostics, if any is an error.
+pub fn compile(name: impl AsRef<Path>, source: impl AsRef<[u8]>) -> Result<Policy, Diagnostics> {
+    Compiler::new().compile(name, source).load()
+}
 
 /// Compiles policies. It reads no file, unless through [`compile_file`](Compiler::compile_file) or a loader.
 #[derive(Default)]
@@ -82,6 +98,16 @@ impl Compilation {
     /// The bundle, unless there are errors.
     pub fn bundle(&self) -> Option<&[u8]> {
         self.bundle.as_deref()
+    }
+
+    /// Loads the bundle.
+    ///
+    /// # Errors
+    ///
+    /// The diagnostics, if any is an error.
+    pub fn load(&self) -> Result<Policy, Diagnostics> {
+        let bundle = self.bundle().ok_or_else(|| self.diagnostics.clone())?;
+        Policy::load(bundle).map_err(|error| self.diagnostics.with(check::unloadable(&error)))
     }
 
     /// Draws the diagnostics on the source, for a terminal. With none the text is empty.

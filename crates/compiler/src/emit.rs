@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use policy_runtime::Literal;
-use policy_runtime::internal::{Call, Constant, Instruction, Node, Operand, Program, StoredConstant, StoredOperand};
+use policy_runtime::internal::{
+    Call, Constant, Instruction, Node, Operand, Program, Root, StoredConstant, StoredOperand,
+};
 
 use crate::source::{Place, Source};
 
@@ -101,6 +103,38 @@ impl Emitter {
             self.calls.push(call.clone());
             self.calls.len() as u32 - 1
         }))
+    }
+
+    pub fn calls(&self) -> usize {
+        self.calls.len()
+    }
+
+    /// The instructions of the condition that starts here.
+    pub fn extent(&self, start: u32) -> &[Instruction] {
+        let end = (start as usize..self.code.len()).find_map(|index| match self.code.get(index)? {
+            Instruction::Not => None,
+            Instruction::And { end } | Instruction::Or { end } | Instruction::Loop { end, .. } => Some(*end as usize),
+            Instruction::Constant(_) | Instruction::Test { .. } => Some(index + 1),
+        });
+        end.and_then(|end| self.code.get(start as usize..end)).unwrap_or_default()
+    }
+
+    /// The call whose answer an operand reads.
+    pub fn call_of(&self, operand: u32) -> Option<u32> {
+        if let StoredOperand::Path(Root::Call(call), _) = self.operands.get(operand as usize)? {
+            Some(*call)
+        } else {
+            None
+        }
+    }
+
+    pub fn calls_in(&self, condition: u32) -> impl Iterator<Item = u32> {
+        let operands = self.extent(condition).iter().flat_map(|instruction| match *instruction {
+            Instruction::Test { left, right, .. } => [Some(left), Some(right)],
+            Instruction::Loop { list, .. } => [Some(list), None],
+            _ => [None, None],
+        });
+        operands.filter_map(|operand| self.call_of(operand?))
     }
 
     /// The extern that a call is to.

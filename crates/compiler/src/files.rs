@@ -6,6 +6,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use policy_runtime::Policy;
 use policy_runtime::internal::printable;
 
 use crate::compiler::{Compilation, Compiler};
@@ -58,6 +59,20 @@ fn failure(path: &Path, message: String) -> Diagnostics {
 fn open(path: &Path) -> Result<Compilation, Diagnostics> {
     let unreadable = |error| failure(path, format!("cannot read `{}`: {}", path.display(), describe(&error)));
     Compiler::new().compile_file(path).map_err(unreadable)
+}
+
+/// Compiles a file with its imports, and loads it. Warnings are dropped; [`Compiler::compile_file`] gives them.
+///
+/// ```no_run
+/// let policy = policy_compiler::compile_file("policies/blog.policy")?;
+/// # Ok::<(), policy_compiler::Diagnostics>(())
+/// ```
+///
+/// # Errors
+///
+/// The policy's diagnostics, or one that says why the file could not be read.
+pub fn compile_file(path: impl AsRef<Path>) -> Result<Policy, Diagnostics> {
+    open(path.as_ref())?.load()
 }
 
 /// Compiles a policy from `build.rs` to `OUT_DIR/<stem>.policyb`, and gives that path.

@@ -1,5 +1,8 @@
 //! Compiles policyc authorization policies to bundles.
 //!
+//! [`compile`] and [`compile_file`] give a loaded policy in one call, [`build`] makes a bundle from `build.rs`, and a
+//! [`Compiler`] gives the warnings, the bundle's bytes and the tests too.
+//!
 //! ```
 //! use policy_compiler::Compiler;
 //!
@@ -28,9 +31,9 @@ mod source;
 mod table;
 mod testing;
 
-pub use compiler::{Compilation, Compiler};
+pub use compiler::{Compilation, Compiler, compile};
 pub use diagnostic::{Diagnostic, Diagnostics, Fix, Label, Severity};
-pub use files::{FileLoader, build};
+pub use files::{FileLoader, build, compile_file};
 pub use imports::Loader;
 pub use source::{Location, Source};
 pub use testing::{Expectation, Test};

@@ -2,11 +2,12 @@
 
 use foldhash::{HashMap, HashSet};
 use policy_lexer::Span;
-use policy_parser::ast::{Declaration, DeclarationKind, Field, Member, ModifierKind, Name, TypeKind};
+use policy_parser::ast::{Declaration, DeclarationKind, Field, Member, Model, ModifierKind, Name, TypeKind};
 use policy_runtime::internal::{BUILT_IN_ACTIONS, BUILT_IN_ROLES, printable};
 
 use super::{Analysis, Place, Reference, Symbol, SymbolKind};
 use crate::imports::Joined;
+use crate::testing::sample_kind;
 
 /// Characters of source that a symbol's detail shows.
 const DETAIL: usize = 160;
@@ -146,24 +147,9 @@ impl<'a> Collector<'a> {
             DeclarationKind::Context(fields) => self.block(SymbolKind::Context, "context", extent, declaration, fields),
             DeclarationKind::Enum { name, values } => {
                 let parent = add(self, SymbolKind::Enum, name);
-                self.types.entry((SymbolKind::Enum, &name.text)).or_insert(parent);
-                for value in values {
-                    let value = self.declared(SymbolKind::EnumValue, value, extent.at(value.span), &[]);
-                    let detail = format!("{}: {}", value.detail, self.detail(extent.at(name.span)));
-                    self.add(Symbol { parent: Some(parent), detail, ..value });
-                }
+                self.values(file, parent, name, values);
             }
-            DeclarationKind::Model(model) => {
-                let detail = self.detail(
-                    extent.at(Span { end: model.table.as_ref().unwrap_or(&model.name).span.end, ..extent.span }),
-                );
-                let parent = self.add(Symbol {
-                    detail,
-                    ..self.declared(SymbolKind::Model, &model.name, extent, &declaration.comments)
-                });
-                self.types.entry((SymbolKind::Model, &model.name.text)).or_insert(parent);
-                model.members.iter().for_each(|member| self.member(file, parent, member));
-            }
+            DeclarationKind::Model(model) => self.model(extent, &declaration.comments, model),
             DeclarationKind::Action { names, .. } => {
                 names.iter().for_each(|name| _ = add(self, SymbolKind::Action, name))
             }
@@ -177,16 +163,28 @@ impl<'a> Collector<'a> {
                 self.give_type(file, index, result, SymbolKind::Enum);
             }
             DeclarationKind::Sample { name, of, .. } => {
-                let kind = match of.text.as_str() {
-                    "user" if !of.quoted => SymbolKind::User,
-                    "context" if !of.quoted => SymbolKind::Context,
-                    _ => SymbolKind::Model,
-                };
                 let index = add(self, SymbolKind::Sample, name);
-                self.wanted.push((index, kind, &of.text));
+                self.wanted.push((index, sample_kind(of), &of.text));
             }
             _ => {}
         }
+    }
+
+    fn values(&mut self, file: u32, parent: usize, name: &'a Name, values: &[Name]) {
+        self.types.entry((SymbolKind::Enum, &name.text)).or_insert(parent);
+        for value in values {
+            let value = self.declared(SymbolKind::EnumValue, value, Place::new(file, value.span), &[]);
+            let detail = format!("{}: {}", value.detail, self.detail(Place::new(file, name.span)));
+            self.add(Symbol { parent: Some(parent), detail, ..value });
+        }
+    }
+
+    fn model(&mut self, extent: Place, comments: &[String], model: &'a Model) {
+        let heading = Span { end: model.table.as_ref().unwrap_or(&model.name).span.end, ..extent.span };
+        let detail = self.detail(extent.at(heading));
+        let parent = self.add(Symbol { detail, ..self.declared(SymbolKind::Model, &model.name, extent, comments) });
+        self.types.entry((SymbolKind::Model, &model.name.text)).or_insert(parent);
+        model.members.iter().for_each(|member| self.member(extent.file, parent, member));
     }
 
     fn block(

@@ -18,7 +18,7 @@ impl<'a> Checker<'a> {
             self.actions.push(name, None, vec![self.actions.len()]);
             self.program.schema.actions.push(ActionType { name: name.to_owned(), kind });
         }
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             let DeclarationKind::Action { names, kind } = &declaration.kind else { continue };
             self.actions.damaged |= declaration.damaged;
             // An upsert has both sides, so a faulty kind leads to no further error.
@@ -31,7 +31,7 @@ impl<'a> Checker<'a> {
             }
         }
         let mut groups = Vec::new();
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             let DeclarationKind::ActionGroup { name, members } = &declaration.kind else { continue };
             let word = Word::new(file, name);
             let declared = self.actions.declare("action", word, Vec::new());

@@ -1,15 +1,17 @@
 //! Gathers the declarations and builds the schema. Names come first, since their order has no meaning.
 
 mod actions;
+mod fields;
 mod models;
 mod roles;
 mod types;
 mod user;
 
+pub(crate) use fields::Fields;
 use policy_parser::ast::{Declaration, DeclarationKind, Effect, Field, Name, Type};
 use policy_runtime::internal::{self, Extern};
 pub(crate) use roles::{RoleKind, Roles};
-pub(crate) use types::{FieldEntry, Holder, Record, SCALARS};
+pub(crate) use types::{Holder, Record, SCALARS};
 
 use crate::check::Checker;
 use crate::diagnostic::{Problem, Word, codes, ticks};
@@ -23,7 +25,7 @@ pub(crate) struct Enum<'a> {
 impl<'a> Checker<'a> {
     pub fn declare(&mut self) {
         let (mut default, mut user, mut context) = (None, None, None);
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             match &declaration.kind {
                 DeclarationKind::Default(effect) => {
                     self.once("default", &mut default, file, declaration);
@@ -45,7 +47,7 @@ impl<'a> Checker<'a> {
         self.declare_models();
         self.declare_actions();
         self.declare_roles();
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             if let DeclarationKind::Extern { name, parameters, result } = &declaration.kind {
                 self.declare_extern(Word::new(file, name), parameters, result, declaration.damaged);
             }

@@ -4,13 +4,14 @@ use policy_parser::ast::{self, Member, Name, TypeKind};
 use policy_runtime::internal::limits::STATES;
 use policy_runtime::internal::{Base, Field, Model, Operand, Owner, Relation, State, Type, at};
 
+use super::fields::FieldEntry;
 use super::types::{Holder, Site, joined_by};
 use crate::analysis::{Meaning, SymbolKind};
 use crate::check::Checker;
 use crate::diagnostic::{Problem, Word, codes, ticks};
 use crate::lower::{Scope, Written, are_comparable};
 use crate::source::Place;
-use crate::table::Table;
+use crate::table::{Entry, Table};
 
 fn fields(model: &ast::Model) -> impl Iterator<Item = &ast::Field> {
     model.members.iter().filter_map(|member| if let Member::Field(field) = member { Some(field) } else { None })
@@ -18,7 +19,7 @@ fn fields(model: &ast::Model) -> impl Iterator<Item = &ast::Field> {
 
 impl<'a> Checker<'a> {
     fn model_list(&self) -> Vec<(u32, Word<'a>, &'a ast::Model, bool)> {
-        let describe = |(number, entry): (u32, &crate::table::Entry<'a, (&'a ast::Declaration, &'a ast::Model)>)| {
+        let describe = |(number, entry): (u32, &Entry<'a, (&'a ast::Declaration, &'a ast::Model)>)| {
             let (declaration, model) = entry.item;
             (number, Word::new(entry.definition.unwrap_or_default().file, &model.name), model, declaration.damaged)
         };
@@ -27,7 +28,6 @@ impl<'a> Checker<'a> {
 
     pub(super) fn declare_models(&mut self) {
         let models = self.model_list();
-        self.fields.reserve(models.iter().map(|(_, _, model, _)| model.members.len()).sum());
         let mut keys = Vec::with_capacity(models.len());
         for &(_, word, model, damaged) in &models {
             let site = Site::new(word.place.file, word.text, Holder::Model, damaged);
@@ -76,16 +76,7 @@ impl<'a> Checker<'a> {
         let (keyed, joining) = if to_many { (model, other) } else { (other, model) };
         let (keyed_record, joining_record) = (self.record_of(keyed)?, self.record_of(joining)?);
         let column = self.joining_field(joining, by);
-        let key = match at(keys, keyed)?.as_slice() {
-            [key] => self.fields.get(&(keyed_record, &key.name.text)).copied().filter(|key| !key.broken)?,
-            _ if self.is_damaged(keyed_record) => return None,
-            _ => {
-                let message =
-                    format!("a relation needs the model {} to have one `key`", ticks(self.models.name(keyed)));
-                return self
-                    .fail(Problem::new(codes::RELATION, place, message).help("mark exactly one field as `key`"));
-            }
-        };
+        let key = self.only_key(keyed, at(keys, keyed)?, place)?;
         let (column, schema) = (column?, &self.program.schema);
         let (key_type, joining) =
             (at(schema.fields(keyed_record), key.index)?.of, at(schema.fields(joining_record), column)?);
@@ -102,7 +93,7 @@ impl<'a> Checker<'a> {
         }
         let (near, far) = if to_many { (key.index, column) } else { (column, key.index) };
         let (record, of) = (self.record_of(model)?, Base::Record(self.record_of(other)?));
-        let entry = self.fields.get_mut(&(record, written.name.text.as_str()))?;
+        let entry = self.fields.get_mut(record, written.name.text.as_str())?;
         entry.broken = false;
         *self.program.schema.records.get_mut(record as usize)?.fields.get_mut(entry.index as usize)? = Field {
             optional: written.of.optional,
@@ -110,6 +101,20 @@ impl<'a> Checker<'a> {
             ..Field::new(&written.name.text, Type { base: of, lists: to_many.into() })
         };
         Some(())
+    }
+
+    /// The key that a relation at this place joins on.
+    fn only_key(&mut self, model: u32, keys: &[&ast::Field], place: Place) -> Option<FieldEntry<'a>> {
+        let record = self.record_of(model)?;
+        match keys {
+            [key] => self.fields.get(record, &key.name.text).filter(|key| !key.broken),
+            _ if self.is_damaged(record) => None,
+            _ => {
+                let message =
+                    format!("a relation needs the model {} to have one `key`", ticks(self.models.name(model)));
+                self.fail(Problem::new(codes::RELATION, place, message).help("mark exactly one field as `key`"))
+            }
+        }
     }
 
     /// The model that a relation's type names, and whether it is to-many.

@@ -14,7 +14,7 @@ use crate::diagnostic::{Problem, Word, codes, ticks};
 use crate::graph::{self, Edge};
 use crate::lower::{Scope, Written, is_text};
 use crate::source::Place;
-use crate::table::Table;
+use crate::table::{Table, duplicate};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum RoleKind {
@@ -51,7 +51,7 @@ impl<'a> Checker<'a> {
         }
         self.declare_prefixes();
         let mut includers = Vec::new();
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             let DeclarationKind::Role { names, includes, when } = &declaration.kind else { continue };
             self.roles.table.damaged |= declaration.damaged;
             let roles = names.iter().filter_map(|name| self.declare_role(Word::new(file, name), when.is_some()));
@@ -84,7 +84,7 @@ impl<'a> Checker<'a> {
 
     fn declare_prefixes(&mut self) {
         let mut prefixes = Vec::new();
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             let DeclarationKind::RolePrefix { prefix, from } = &declaration.kind else { continue };
             let word = Word::new(file, prefix);
             let user = from.as_ref().and_then(|node| self.role_attribute(Written { file, node }));
@@ -115,7 +115,7 @@ impl<'a> Checker<'a> {
 
     fn declare_role(&mut self, word: Word<'a>, is_derived: bool) -> Option<u32> {
         if let Some((_, first)) = self.roles.table.find(word.text) {
-            return self.fail(crate::table::duplicate("role", word, first.definition));
+            return self.fail(duplicate("role", word, first.definition));
         }
         let kind = match (self.roles.prefix_of(word.text), is_derived) {
             (Some(prefix), true) => {
@@ -145,26 +145,27 @@ impl<'a> Checker<'a> {
 
     /// Works out every role's included roles, as the runtime will.
     fn close_roles(&mut self, edges: &[Vec<Edge>]) {
-        let (order, cycles) = graph::order(edges);
-        for Edge { to, place } in cycles {
+        for Edge { to, place } in graph::order(edges).1 {
             let definition = self.roles.table.get(to).and_then(|role| role.definition);
             self.complain(graph::cycle("role", self.roles.table.name(to), place, definition));
         }
         self.roles.closures = vec![Vec::new(); edges.len()];
-        let mut steps = 0;
-        for role in order {
-            let mut closure = Vec::new();
-            for edge in at(edges, role).into_iter().flatten() {
-                closure.push(edge.to);
-                closure.extend_from_slice(self.roles.included_by(edge.to));
-                if steps + closure.len() > ROLE_INCLUSIONS {
+        let (mut steps, mut reached_from) = (0, vec![None; edges.len()]);
+        for role in 0..edges.len() as u32 {
+            let included = at(edges, role).map_or(&[][..], Vec::as_slice);
+            let (mut closure, mut waiting) = (Vec::new(), included.to_vec());
+            while let Some(Edge { to, place }) = waiting.pop() {
+                steps += 1;
+                if steps > ROLE_INCLUSIONS {
                     let message = format!("the roles include each other in more than {ROLE_INCLUSIONS} ways");
-                    return self.limit(edge.place, message).unwrap_or_default();
+                    return self.limit(place, message).unwrap_or_default();
+                }
+                if reached_from.get_mut(to as usize).is_some_and(|from| from.replace(role) != Some(role)) {
+                    closure.push(to);
+                    waiting.extend(at(edges, to).into_iter().flatten());
                 }
             }
-            steps += closure.len();
             closure.sort_unstable();
-            closure.dedup();
             if let Some(slot) = self.roles.closures.get_mut(role as usize) {
                 *slot = closure;
             }
@@ -196,7 +197,7 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn lower_derived_roles(&mut self) {
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             if let DeclarationKind::Role { names, when: Some(when), .. } = &declaration.kind {
                 names.iter().for_each(|name| self.derive_role(&name.text, file, when));
             }

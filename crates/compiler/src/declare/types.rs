@@ -42,14 +42,6 @@ pub(crate) struct Record<'a> {
     pub damaged: bool,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct FieldEntry {
-    pub index: u32,
-    pub definition: Option<Place>,
-    /// Its type has an error, so its uses are not checked.
-    pub broken: bool,
-}
-
 /// Where a type is written.
 #[derive(Clone, Copy)]
 pub(super) struct Site<'a> {
@@ -109,13 +101,12 @@ impl<'a> Checker<'a> {
         // Nested records take their numbers first.
         let lowered: Vec<_> = written.into_iter().map(|field| (field, self.field(site, field))).collect();
         let (number, mut fields) = (self.records.len() as u32, Vec::with_capacity(lowered.len()));
+        self.fields.start_record();
         for (written, field) in lowered {
             let word = Word::new(site.file, &written.name);
-            let entry =
-                FieldEntry { index: fields.len() as u32, definition: Some(word.place), broken: field.is_none() };
-            match *self.fields.entry((number, word.text)).or_insert(entry) {
-                first if first.index != entry.index => self.complain(duplicate("field", word, first.definition)),
-                _ => fields.push(field.unwrap_or_else(|| Field::new(word.text, UNKNOWN))),
+            match self.fields.add(word.text, Some(word.place), field.is_none()) {
+                Some(first) => self.complain(duplicate("field", word, first.definition)),
+                None => fields.push(field.unwrap_or_else(|| Field::new(word.text, UNKNOWN))),
             }
         }
         self.records.push(site.record);

@@ -3,7 +3,7 @@
 use policy_parser::ast::{self, Declaration, DeclarationKind, ExpressionKind};
 use policy_runtime::internal::{Base, Field, Operand, Root, Type, at};
 
-use super::types::{FieldEntry, Holder, Site};
+use super::types::{Holder, Site};
 use crate::check::Checker;
 use crate::diagnostic::{Problem, codes};
 use crate::lower::{Scope, Term, Written};
@@ -18,7 +18,7 @@ impl<'a> Checker<'a> {
                 matches!(declaration.kind, DeclarationKind::Invalid(_))
                     && self.text(Place::new(file, declaration.span)).starts_with(keyword)
             };
-            let damaged = self.joined.incomplete || self.declarations().any(is_meant);
+            let damaged = self.joined.incomplete || self.definitions().any(is_meant);
             return self.declare_record(Site::new(0, keyword, holder, damaged), Place::default(), []);
         };
         let fields: &[ast::Field] = match &declaration.kind {
@@ -42,8 +42,8 @@ impl<'a> Checker<'a> {
         {
             let id = Field { optional: true, ..Field::new("id", Type::of(Base::String)) };
             record.fields = vec![id, Field::new("roles", STRINGS)];
-            for (index, name) in (0..).zip(["id", "roles"]) {
-                self.fields.insert((user, name), FieldEntry { index, definition: None, broken: false });
+            for name in ["id", "roles"] {
+                self.fields.add(name, None, false);
             }
         }
         let identities = [Base::Int, Base::String, Base::Uuid].map(Type::of);
@@ -53,7 +53,7 @@ impl<'a> Checker<'a> {
 
     fn require_type(&mut self, name: &'a str, allowed: &[Type], wanted: &str) {
         let schema = &self.program.schema;
-        let Some(entry) = self.fields.get_mut(&(schema.user, name)).filter(|entry| !entry.broken) else { return };
+        let Some(entry) = self.fields.get_mut(schema.user, name).filter(|entry| !entry.broken) else { return };
         let Some(field) = at(schema.fields(schema.user), entry.index).filter(|field| !allowed.contains(&field.of))
         else {
             return;
@@ -71,7 +71,7 @@ impl<'a> Checker<'a> {
     /// Whether the user has the attribute, or may have it in source that did not parse.
     pub fn user_has(&self, name: &str) -> bool {
         let user = self.program.schema.user;
-        self.fields.contains_key(&(user, name)) || self.is_damaged(user)
+        self.fields.get(user, name).is_some() || self.is_damaged(user)
     }
 
     /// `user.id`, for something at this place that cannot do without it.
@@ -81,7 +81,7 @@ impl<'a> Checker<'a> {
             return self.fail(problem.help("add `id: String?` to the `user` block, or `Int?` or `Uuid?`"));
         }
         let schema = &self.program.schema;
-        let index = self.fields.get(&(schema.user, "id")).filter(|entry| !entry.broken)?.index;
+        let index = self.fields.get(schema.user, "id").filter(|entry| !entry.broken)?.index;
         Some(Term::new(Operand::path(Root::User, &[index]), at(schema.fields(schema.user), index)?.of, place))
     }
 

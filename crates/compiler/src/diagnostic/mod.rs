@@ -86,6 +86,13 @@ impl Diagnostics {
         render::all(self, &self.sources, colour)
     }
 
+    /// These and one more.
+    pub(crate) fn with(&self, problem: Problem) -> Diagnostics {
+        let mut more = self.clone();
+        more.list.insert(0, problem.finish(&self.sources));
+        more
+    }
+
     pub(crate) fn sources(&self) -> &[Source] {
         &self.sources
     }

@@ -76,7 +76,7 @@ impl Problem {
         self
     }
 
-    fn finish(self, sources: &[Source]) -> Diagnostic {
+    pub(super) fn finish(self, sources: &[Source]) -> Diagnostic {
         let Parts { code, message, place, label, others, help, fix } = *self.0;
         let label_at =
             |(place, message): (Place, String)| Label { location: place.locate(sources), message: printable(&message) };

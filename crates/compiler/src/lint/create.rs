@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 use policy_runtime::ActionKind;
-use policy_runtime::internal::{Rule, RuleKind, at};
+use policy_runtime::internal::{Field, Rule, RuleKind};
 
 use crate::check::Checker;
 use crate::diagnostic::{Problem, codes, ticks};
@@ -69,46 +69,31 @@ impl Checker<'_> {
         let first = lists.first()?.1;
         let listed: usize = lists.iter().map(|(list, _)| list.len()).sum();
         self.spend(self.program.schema.model_fields(model).len() + listed, first)?;
-        let fields = self.program.schema.model_fields(model);
-        let required: Vec<u32> = (0..)
-            .zip(fields)
-            .filter(|(index, field)| {
-                let is_filled = field.key || field.generated || self.usage.sets.contains_key(&(model, action, *index));
-                !(field.optional || field.of.is_list() || field.relation.is_some() || is_filled)
-            })
-            .map(|(index, _)| index)
-            .collect();
+        let is_required = |&(index, field): &(u32, &Field)| {
+            let is_filled = field.key || field.generated || self.usage.sets.contains_key(&(model, action, index));
+            !(field.optional || field.of.is_list() || field.relation.is_some() || is_filled)
+        };
+        let required: Vec<_> = (0..).zip(self.program.schema.model_fields(model)).filter(is_required).collect();
         let permitted: HashSet<u32> = lists.iter().flat_map(|(list, _)| *list).copied().collect();
-        let (model_name, action_name) = (ticks(self.models.name(model)), ticks(self.actions.name(action)));
-        let name = |index: &u32| at(fields, *index).map(|field| ticks(&field.name)).unwrap_or_default();
-        let help = |field: &str| {
-            format!("add {field} to the list, give it a value with `set`, or declare it optional or `generated`")
-        };
-        let problems: Vec<Problem> = match required.iter().find(|field| !permitted.contains(field)).map(name) {
-            Some(field) if !is_excused => {
-                let message =
-                    format!("{action_name} is allowed on {model_name}, but no rule permits the required field {field}");
-                vec![
-                    Problem::new(codes::UNCREATABLE, first, message)
-                        .label(format!("{field} is missing"))
-                        .help(help(&field)),
-                ]
+        let (model, action) = (ticks(self.models.name(model)), ticks(self.actions.name(action)));
+        if !is_excused && let Some((_, field)) = required.iter().find(|(index, _)| !permitted.contains(index)) {
+            let name = ticks(&field.name);
+            let message = format!("{action} is allowed on {model}, but no rule permits the required field {name}");
+            self.report.add(missing(Problem::new(codes::UNCREATABLE, first, message), &name));
+            return Some(());
+        }
+        for &(list, place) in lists {
+            if let Some((_, field)) = required.iter().find(|(index, _)| list.binary_search(index).is_err()) {
+                let name = ticks(&field.name);
+                let message = format!("this rule alone does not permit the field {name}, which {action} needs");
+                self.report.add(missing(Problem::new(codes::PARTIAL_CREATE, place, message), &name));
             }
-            _ => {
-                let lacking = |&(list, place): &(&[u32], Place)| {
-                    let field = required.iter().find(|field| list.binary_search(field).is_err()).map(name)?;
-                    let message =
-                        format!("this rule alone does not permit the field {field}, which {action_name} needs");
-                    Some(
-                        Problem::new(codes::PARTIAL_CREATE, place, message)
-                            .label(format!("{field} is missing"))
-                            .help(help(&field)),
-                    )
-                };
-                lists.iter().filter_map(lacking).collect()
-            }
-        };
-        problems.into_iter().for_each(|problem| self.complain(problem));
+        }
         Some(())
     }
+}
+
+fn missing(problem: Problem, field: &str) -> Problem {
+    let help = format!("add {field} to the list, give it a value with `set`, or declare it optional or `generated`");
+    problem.label(format!("{field} is missing")).help(help)
 }

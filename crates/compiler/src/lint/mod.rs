@@ -73,6 +73,7 @@ impl Checker<'_> {
     pub fn lint(&mut self) {
         // With errors, uses and rules may be missing, and these checks would blame the wrong thing.
         if !self.report.has_errors() {
+            self.check_load();
             self.check_creating();
             self.warn_of_unused();
             self.warn_of_unobtainable_roles();

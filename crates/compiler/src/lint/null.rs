@@ -46,7 +46,7 @@ struct Search<'n, 'c> {
 impl Checker<'_> {
     pub(super) fn warn_of_nulls(&mut self, rule: &Rule, condition: &Node, frame: Frame, rule_place: Place) {
         let is_signed_in = rule.to == [AUTHENTICATED] || rule.except.binary_search(&ANONYMOUS).is_ok();
-        let id = is_signed_in.then(|| self.fields.get(&(self.program.schema.user, "id"))).flatten();
+        let id = is_signed_in.then(|| self.fields.get(self.program.schema.user, "id")).flatten();
         let (denies, known) = (rule.kind == RuleKind::Deny, id.map(|id| id.index));
         let mut search = Search { checker: self, denies, known, junctions: Vec::new(), hazards: BTreeMap::new() };
         search.visit(condition, Position { frame, positive: true, loops: 0 });

@@ -48,7 +48,7 @@ impl Checker<'_> {
         }
         let givers = (0..).zip(self.roles.table.iter()).filter(|(_, role)| role.item != RoleKind::Plain);
         let mut settled: HashSet<u32> = givers.flat_map(|(giver, _)| self.roles.included_by(giver)).copied().collect();
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.joined.declarations() {
             let Clauses { to, except, .. } = match &declaration.kind {
                 DeclarationKind::Rule(rule) => &rule.clauses,
                 DeclarationKind::Set { clauses, .. } | DeclarationKind::Readonly { clauses, .. } => clauses,

@@ -39,6 +39,7 @@ fn unmet_need(operator: Operator, of: Type) -> Option<(&'static str, &'static st
         _ if of.is_list() => {
             "test its elements with `_some` or `_all`; `{ _not: { _some: {} } }` says that it has none"
         }
+        Base::Json => "`Json` can only be tested for null",
         Base::Record(_) => "compare one of its fields",
         Base::Enum(_) => "an enum's values have no order; list them with `_in`",
         _ => "",

@@ -113,15 +113,19 @@ impl<'a> Checker<'a> {
                 );
                 return self.fail(problem.help("lists cannot be joined; test each in a condition of its own"));
             }
-            Literal::String(text) if wanted.is_action => {
-                let to = self.find_action(Word { text: &text, place, embedded: false })?;
-                for action in self.flatten_actions([Edge { to, place }]) {
-                    let name = Literal::String(self.actions.name(action).to_owned());
-                    self.weigh(&name)?;
-                    found.constants.push(name);
-                }
-            }
+            Literal::String(text) if wanted.is_action => self.add_actions(&text, place, found)?,
             _ => found.constants.push(self.convert(literal, wanted, place)?),
+        }
+        Some(())
+    }
+
+    /// Adds an action, or every action of a group.
+    fn add_actions(&mut self, text: &str, place: Place, found: &mut Found) -> Option<()> {
+        let to = self.find_action(Word { text, place, embedded: false })?;
+        for action in self.flatten_actions([Edge { to, place }]) {
+            let name = Literal::String(self.actions.name(action).to_owned());
+            self.weigh(&name)?;
+            found.constants.push(name);
         }
         Some(())
     }

@@ -47,7 +47,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn has_field(&self, record: Option<u32>, name: &str) -> bool {
-        record.is_some_and(|record| self.fields.contains_key(&(record, name)))
+        record.is_some_and(|record| self.fields.get(record, name).is_some())
     }
 
     /// The key as the name of a `let`.
@@ -216,7 +216,9 @@ impl<'a> Checker<'a> {
             if term.length > PATH_LENGTH {
                 return self.limit(word.place, format!("the path passes more than {PATH_LENGTH} fields"));
             }
-            if term.of.base == Base::Json {
+            let may_be_null_tested =
+                matches!(term.operand.root(), Some(Root::User | Root::Context)) && !term.of.is_list();
+            if term.of.base == Base::Json && !may_be_null_tested {
                 let message = format!("{} is `Json`, which a condition cannot read", ticks(word.text));
                 let help = "declare the parts that rules need as a record, as in `{ plan: String? }`";
                 return self.fail(Problem::new(codes::OPERATOR, word.place, message).help(help));
@@ -233,7 +235,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn find_field(&mut self, record: u32, word: Word<'a>) -> Option<(u32, &Field)> {
-        let Some(&entry) = self.fields.get(&(record, word.text)) else {
+        let Some(entry) = self.fields.get(record, word.text) else {
             return if self.is_damaged(record) { None } else { self.fail(self.unknown_field(record, word, [])) };
         };
         self.refer(word.place, Meaning::of(SymbolKind::Field, word.text, entry.definition));

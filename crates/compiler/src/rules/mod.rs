@@ -1,6 +1,7 @@
 //! Rules and restrictions: their scopes, and their conditions for each model.
 
 mod acl;
+mod load;
 mod writes;
 
 use policy_parser::ast::{self, Clauses, Declaration, DeclarationKind, Effect, Name, Restriction, Selector};
@@ -62,8 +63,8 @@ impl<'a> Checker<'a> {
     pub fn lower_rules(&mut self) {
         let mut acl_names = None;
         let is_rule = |(_, declaration): &(u32, &Declaration)| matches!(declaration.kind, DeclarationKind::Rule(_));
-        self.program.rules.reserve(self.declarations().filter(is_rule).count());
-        for (file, declaration) in self.declarations() {
+        self.program.rules.reserve(self.joined.declarations().filter(is_rule).count());
+        for (file, declaration) in self.joined.declarations() {
             match &declaration.kind {
                 DeclarationKind::Rule(rule) => self.lower_rule(file, declaration, rule),
                 DeclarationKind::Restrict(restriction) => self.lower_restriction(file, declaration, restriction),

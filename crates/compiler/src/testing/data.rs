@@ -29,6 +29,15 @@ enum State<'a> {
     Failed,
 }
 
+/// What a sample is of. A model that is called `user` or `context` is named in quotes.
+pub(crate) fn sample_kind(of: &Name) -> SymbolKind {
+    match of.text.as_str() {
+        "user" if !of.quoted => SymbolKind::User,
+        "context" if !of.quoted => SymbolKind::Context,
+        _ => SymbolKind::Model,
+    }
+}
+
 /// A value's depth, and its size in steps of expansion.
 pub(super) fn measure(value: &Value) -> (u32, usize) {
     let add = |(depth, size): (u32, usize), (inner_depth, inner_size): (u32, usize)| {
@@ -47,7 +56,7 @@ pub(super) fn measure(value: &Value) -> (u32, usize) {
 
 impl<'a> Checker<'a> {
     pub(super) fn declare_samples(&mut self) {
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             let DeclarationKind::Sample { name, of, value } = &declaration.kind else { continue };
             let sample =
                 Sample { record: self.sample_record(file, of), state: State::Waiting(Written { file, node: value }) };
@@ -62,12 +71,12 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// A model that is called `user` or `context` is named in quotes.
     fn sample_record(&mut self, file: u32, of: &'a Name) -> Option<u32> {
         let (word, schema) = (Word::new(file, of), &self.program.schema);
-        let (record, kind) = match word.text {
-            "user" if !of.quoted => (schema.user, SymbolKind::User),
-            "context" if !of.quoted => (schema.context, SymbolKind::Context),
+        let kind = sample_kind(of);
+        let record = match kind {
+            SymbolKind::User => schema.user,
+            SymbolKind::Context => schema.context,
             _ => return self.find_model(word).and_then(|model| self.record_of(model)),
         };
         self.refer(word.place, Meaning::BuiltIn(kind, word.text));

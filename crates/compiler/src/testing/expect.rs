@@ -2,7 +2,6 @@
 
 use policy_parser::ast::ExpressionKind;
 use policy_runtime::internal::{Base, Type};
-use serde_json::Value;
 
 use super::Expectation;
 use super::data::into_map;
@@ -11,6 +10,7 @@ use crate::check::Checker;
 use crate::diagnostic::{Problem, codes, ticks};
 use crate::lower::Written;
 
+const KEYS: [&str; 6] = ["decision", "code", "message", "row", "visible", "filter"];
 const DECISIONS: [&str; 4] = ["allow", "deny", "conditional", "error"];
 const CODES: [&str; 4] = ["no_grant", "restricted", "denied", "field"];
 /// The keys beside `decision`, each with the decisions that have it.
@@ -35,35 +35,23 @@ impl<'a> Checker<'a> {
         model: Option<u32>,
         has_model: bool,
     ) -> Option<Expectation> {
-        let location = written.place().locate(self.sources);
-        let ExpressionKind::Object(entries) = written.kind() else {
-            let decision = self.choice(written, "decision", &DECISIONS)?;
-            return Some(Expectation {
-                location,
-                decision,
-                code: None,
-                message: None,
-                row: None,
-                visible: None,
-                filter: None,
-            });
+        let keys = match written.kind() {
+            ExpressionKind::Object(entries) => self.keys(written.file, entries, &KEYS),
+            _ => Keys::only("decision", written),
         };
-        let keys = self.keys(written.file, entries, &["decision", "code", "message", "row", "visible", "filter"]);
         let decision = match keys.get("decision") {
             Some(decision) => self.choice(decision, "decision", &DECISIONS),
             None if keys.damaged => None,
-            None => self.fail(
-                Problem::new(codes::TEST, written.place(), "`expect` has no `decision`")
-                    .help("add `decision: allow` or `decision: deny`"),
-            ),
+            None => {
+                let problem = Problem::new(codes::TEST, written.place(), "`expect` has no `decision`");
+                self.fail(problem.help("add `decision: allow` or `decision: deny`"))
+            }
         };
         let fits = decision.and_then(|decision| self.check_details(&keys, decision, has_model));
         let code = optional(&keys, "code", |code| self.choice(code, "code", &CODES));
-        let message =
-            optional(&keys, "message", |message| match self.data(message, Type::of(Base::String), false)? {
-                Value::String(text) => Some(text),
-                _ => None,
-            });
+        let message = optional(&keys, "message", |message| {
+            self.data(message, Type::of(Base::String), false)?.as_str().map(str::to_owned)
+        });
         let row = optional(&keys, "row", |row| {
             into_map(self.data(row, Type::of(Base::Record(self.record_of(model?)?)), false)?)
         });
@@ -75,15 +63,8 @@ impl<'a> Checker<'a> {
         });
         let filter = optional(&keys, "filter", |filter| self.json(filter));
         fits.filter(|()| !keys.damaged)?;
-        Some(Expectation {
-            location,
-            decision: decision?,
-            code: code?,
-            message: message?,
-            row: row?,
-            visible: visible?,
-            filter: filter?,
-        })
+        let (location, decision, code) = (written.place().locate(self.sources), decision?, code?);
+        Some(Expectation { location, decision, code, message: message?, row: row?, visible: visible?, filter: filter? })
     }
 
     fn check_details(&mut self, keys: &Keys<'a>, decision: &str, has_model: bool) -> Option<()> {

@@ -4,7 +4,7 @@ mod data;
 mod expect;
 mod request;
 
-pub(crate) use data::Sample;
+pub(crate) use data::{Sample, sample_kind};
 use serde_json::{Map, Value};
 
 use crate::source::Location;

@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 use policy_parser::ast::{DeclarationKind, Entry, ExpressionKind};
+use policy_parser::keywords::TEST_KEYS;
 use policy_runtime::ActionKind;
 use policy_runtime::internal::limits::{JSON_DEPTH, REQUEST_BYTES};
 use policy_runtime::internal::{Base, Type, at};
@@ -15,25 +16,6 @@ use crate::lower::{BYTES_IN_A_STEP, Scope, Written, every};
 use crate::source::Place;
 use crate::table::duplicate;
 
-const KEYS: [&str; 17] = [
-    "user",
-    "context",
-    "namespace",
-    "now",
-    "externs",
-    "action",
-    "model",
-    "row",
-    "before",
-    "after",
-    "patch",
-    "related",
-    "fields",
-    "route",
-    "module",
-    "method",
-    "expect",
-];
 /// The keys that only a request about a model has.
 const MODEL_KEYS: [&str; 8] = ["action", "model", "row", "before", "after", "patch", "related", "fields"];
 
@@ -45,6 +27,11 @@ pub(super) struct Keys<'a> {
 }
 
 impl<'a> Keys<'a> {
+    /// A value that stands for an object with this one key.
+    pub fn only(key: &'static str, value: Written<'a>) -> Keys<'a> {
+        Keys { entries: vec![(Word { text: key, place: value.place(), embedded: false }, value)], damaged: false }
+    }
+
     pub fn get(&self, key: &str) -> Option<Written<'a>> {
         self.entries.iter().find(|(word, _)| word.text == key).map(|(_, value)| *value)
     }
@@ -58,7 +45,7 @@ impl<'a> Checker<'a> {
     pub fn lower_tests(&mut self) -> Vec<Test> {
         self.declare_samples();
         let (mut tests, mut titles) = (Vec::new(), HashMap::default());
-        for (file, declaration) in self.declarations() {
+        for (file, declaration) in self.definitions() {
             let DeclarationKind::Test { name, entries } = &declaration.kind else { continue };
             let (title, place) = (Word::new(file, name), Place::new(file, declaration.span));
             if let Some(first) = titles.insert((file, title.text), title.place) {
@@ -77,7 +64,7 @@ impl<'a> Checker<'a> {
     }
 
     fn test(&mut self, title: Word<'a>, entries: &'a [Entry], place: Place, damaged: bool) -> Option<Test> {
-        let mut keys = self.keys(place.file, entries, &KEYS);
+        let mut keys = self.keys(place.file, entries, TEST_KEYS);
         keys.damaged |= damaged;
         let model = keys.get("model").and_then(|model| self.name_in(model)).and_then(|word| self.find_model(word));
         let help = "a request has one action";
@@ -212,7 +199,7 @@ impl<'a> Checker<'a> {
         let row = into_map(self.data(written, Type::of(Base::Record(record)), false)?)?;
         let is_relation = |name: &str| {
             let field =
-                self.fields.get(&(record, name)).and_then(|entry| at(self.program.schema.fields(record), entry.index));
+                self.fields.get(record, name).and_then(|entry| at(self.program.schema.fields(record), entry.index));
             field.is_some_and(|field| field.relation.is_some())
         };
         let (stray, what, help) = match key {
@@ -279,7 +266,7 @@ impl<'a> Checker<'a> {
         };
         let mut claims = Value::Object(Map::new());
         for (name, value) in attributes {
-            let field = at(self.program.schema.fields(record), self.fields.get(&(record, name.as_str()))?.index)?;
+            let field = at(self.program.schema.fields(record), self.fields.get(record, name.as_str())?.index)?;
             let (of, path) = (field.of, if field.claim.is_empty() { vec![name.clone()] } else { field.claim.clone() });
             self.grow(path.iter().map(|key| 8 + key.len() / BYTES_IN_A_STEP).sum())?;
             let wrap = |inner, key| Value::Object(Map::from_iter([(key, inner)]));

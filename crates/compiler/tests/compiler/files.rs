@@ -81,6 +81,19 @@ fn a_linked_file_is_the_same_file() {
     assert_eq!(Compiler::new().compile_file(path("gone")).unwrap_err().kind(), ErrorKind::NotFound);
 }
 
+#[test]
+fn one_call_gives_a_policy_or_says_why_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("app.policy");
+    let missing = policy_compiler::compile_file(&path).unwrap_err();
+    assert!(missing[0].message.ends_with("app.policy`: there is no such file"), "{missing}");
+
+    fs::write(&path, "model m {}\nallow read on m").unwrap();
+    let policy = policy_compiler::compile_file(&path).unwrap();
+    let outcome = policy.decide(r#"{"user":null,"action":"read","model":"m","row":{}}"#);
+    assert_eq!(serde_json::to_value(outcome).unwrap()["rules"], serde_json::json!(["app.policy:2"]));
+}
+
 /// The test runs itself again as the build script, since that needs its own environment and output.
 #[test]
 fn a_build_script_writes_the_bundle_and_tells_cargo() {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use policy_compiler::{Compilation, Compiler, limits};
-use policy_runtime::internal::limits::{FIELDS, PATH_LENGTH, PATTERN_BYTES, STATES, TYPE_DEPTH};
+use policy_runtime::internal::limits::{CALLS, FIELDS, PATH_LENGTH, PATTERN_BYTES, STATES, TYPE_DEPTH};
 
 use crate::{codes, compile};
 
@@ -131,6 +131,11 @@ fn the_runtimes_limits_are_met_when_compiling() {
     assert_limit(FIELDS, "attributes", |size| format!("context {{ a: {{ {} }} }}", chain(size - 1, "f@: Int")));
     assert_limit(TYPE_DEPTH - 1, "type nests", |size| format!("context {{ a: {} }}", nest("[", "Int", "]", size)));
     assert_limit(TYPE_DEPTH - 1, "type nests", |size| format!("extern f(): {}", nest("{ a: ", "Int", " }", size)));
+    let calls = |size| chain(size, "allow read on m when { id: f(@) }") + "allow list on m when { id: f(-1) }";
+    assert_limit(CALLS, "extern calls", |size| format!("extern f(n: Int): Int\n{}", calls(size)));
+    let role = format!("role r when [{}]\n", chain(2_000, "{ user.id: { _lt: \"@\" } }"));
+    assert_compiles(&format!("{role}{}", "allow read on m to r allow list on m to r\n".repeat(1_900)));
+    assert_refused(&format!("{role}{}", "allow read on * to r\n".repeat(2_100)), "`read` on `m` expand to more");
     let patterns = chain(400, r#"allow read on m when { s: { _like: "@\\w{30}" } }"#);
     assert_refused(&patterns, "regular expressions need more");
 }

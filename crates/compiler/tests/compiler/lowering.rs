@@ -6,6 +6,7 @@ use crate::{codes, compile, program};
 
 const SCHEMA: &str = r#"
 user { id: Int?, roles: [String], "x.y": Int }
+context { any: Json? }
 enum Stage { open, user, shut }
 model team { id: Int key, n: Int, seats: [seat] by team_id }
 model seat { n: Int, team_id: Int, user: Int }
@@ -82,6 +83,7 @@ const CONDITIONS: &str = r#"
 { "model.box.n": { "_ref": "user.id" } } => model.9.0 _eq user.0
 { "a.b": user."x.y" } => model.10 _eq user.2
 { box: null, team: { _neq: null } } => and(model.9 is null, not(model.8 is null))
+{ context.any: { _neq: null } } => not(context.0 is null)
 model.on => model.7 _eq true
 { n: 1 } unless { on: true } => and(model.0 _eq 1, not(model.7 _eq true))
 { f: 1, n: { _lt: 2.0, _gt: 0.5 } } => and(model.1 _eq 1.0, model.0 _lt 2, model.0 _gt 0.5)

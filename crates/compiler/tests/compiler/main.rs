@@ -26,7 +26,7 @@ use policy_runtime::internal::{self, Program};
 fn compile(source: &str) -> Compilation {
     let compilation = Compiler::new().compile("app.policy", source);
     assert_eq!(compilation.bundle().is_none(), compilation.diagnostics().has_errors());
-    //LOAD
+    assert_eq!(compilation.load().is_ok(), compilation.bundle().is_some());
     compilation
 }
 

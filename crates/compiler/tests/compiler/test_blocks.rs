@@ -34,6 +34,16 @@ fn a_test_becomes_a_request_with_raw_claims() {
 }
 
 #[test]
+fn the_runtime_takes_the_requests() {
+    let compilation = compile(WHOLE);
+    let policy = compilation.load().unwrap();
+    for test in compilation.tests() {
+        let outcome = serde_json::to_value(policy.decide(&test.request)).unwrap();
+        assert_eq!(outcome["decision"], test.expectation.decision, "{}: {outcome}", test.name);
+    }
+}
+
+#[test]
 fn tests_do_not_enter_the_bundle() {
     assert_eq!(compile(WHOLE).bundle(), compile(WHOLE.split_once("\nsample").unwrap().0).bundle());
 }
