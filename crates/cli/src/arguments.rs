@@ -26,8 +26,15 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     Init(commands::Init),
+    Check(commands::Check),
+    Test(commands::Test),
+    Eval(commands::Eval),
+    Explain(commands::Explain),
+    Filter(commands::Filter),
+    Build(commands::Build),
     Fmt(commands::Fmt),
     Import(commands::Import),
+    Disasm(commands::Disasm),
     Lsp(crate::lsp::Lsp),
     Completions(commands::Completions),
 }

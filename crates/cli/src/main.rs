@@ -1,11 +1,11 @@
 //! The `policyc` command: arguments, files and the terminal around the compiler and the runtime.
 
-#![allow(dead_code, unused_imports)]
-
 mod arguments;
 mod commands;
+mod explanation;
 mod failure;
 mod input;
+mod load;
 mod lsp;
 mod output;
 mod terminal;
@@ -31,8 +31,15 @@ fn main() -> ExitCode {
 fn run(command: Command, output: &mut Output) -> Result<Status> {
     match command {
         Command::Init(init) => init.run(output),
+        Command::Check(check) => check.run(output),
+        Command::Test(test) => test.run(output),
+        Command::Eval(eval) => eval.run(output),
+        Command::Explain(explain) => explain.run(output),
+        Command::Filter(filter) => filter.run(output),
+        Command::Build(build) => build.run(output),
         Command::Fmt(fmt) => fmt.run(output),
         Command::Import(import) => import.run(output),
+        Command::Disasm(disasm) => disasm.run(output),
         Command::Lsp(lsp) => lsp.run(),
         Command::Completions(completions) => completions.run(output),
     }

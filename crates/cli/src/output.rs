@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::{self, BufWriter, ErrorKind, Stdout, Write};
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
@@ -27,8 +28,9 @@ impl Output {
         Colour::of(self.writer.get_ref())
     }
 
-    pub fn is_closed(&self) -> bool {
-        self.closed
+    /// Whether there is any point in producing more.
+    pub fn flow(&self) -> ControlFlow<()> {
+        if self.closed { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
     pub fn write(&mut self, bytes: impl AsRef<[u8]>) -> Result<()> {

@@ -77,9 +77,9 @@ impl Progress {
         Progress { due: watched.then(|| Instant::now() + Self::INTERVAL), drawn: false }
     }
 
-    pub fn update(&mut self, line: impl FnOnce() -> String) {
+    pub fn update(&mut self, count: usize, noun: &str, bytes: u64) {
         if self.due.is_some_and(|due| Instant::now() >= due) {
-            say(&format!("\r{}\x1b[K", line()));
+            say(&format!("\r{}, {} MiB read\x1b[K", counted(count, noun), bytes >> 20));
             self.due = Some(Instant::now() + Self::INTERVAL);
             self.drawn = true;
         }

@@ -1,9 +1,11 @@
 //! `policyc fmt`.
 
 use clap::Args;
+use policy_runtime::internal::{is_bundle, printable};
 
 use crate::failure::{Failure, Result, Status};
 use crate::input::Input;
+use crate::load;
 use crate::output::{self, Output};
 
 /// Lay policies out in the standard style
@@ -29,13 +31,20 @@ impl Fmt {
     }
 
     fn format(&self, input: &Input, output: &mut Output) -> Result<Status> {
-        let source = input.text(policy_lexer::MAX_SOURCE_BYTES)?;
-        let formatted = policy_parser::format(&source)
-            .map_err(|errors| Failure::fault(errors.first().map(ToString::to_string).unwrap_or_default()).at(input))?;
+        let bytes = input.bytes(|_| load::TEXT_BYTES)?;
+        if is_bundle(&bytes) {
+            return Err(load::bundle_has_no_source(input));
+        }
+        let source = input.decode(&bytes)?;
+        let formatted = policy_parser::format(&source).map_err(|errors| {
+            load::show_diagnostics(&load::compile(input, &bytes));
+            let cause = errors.first().map(ToString::to_string).unwrap_or_default();
+            Failure::fault(format!("`{input}` is left as it is: {cause}"))
+        })?;
         // A checkout may have changed the line ends, and that is no reason to fail or to touch the file.
         let changed = source.replace("\r\n", "\n") != formatted;
         match input.path() {
-            _ if self.check && changed => output.line(policy_runtime::internal::printable(&input.to_string()))?,
+            _ if self.check && changed => output.line(printable(&input.to_string()))?,
             _ if self.check => {}
             None => output.write(formatted)?,
             Some(path) if changed => output::replace(path, formatted.as_bytes())?,

@@ -1,11 +1,12 @@
 //! `policyc import`.
 
 use clap::{Args, ValueEnum};
+use policy_compiler::Compiler;
 use policy_import::System;
-use policy_lexer::MAX_SOURCE_BYTES;
 
 use crate::failure::{Failure, Result, Status};
 use crate::input::{self, Input};
+use crate::load::{self, TEXT_BYTES};
 use crate::output::Output;
 use crate::terminal;
 
@@ -54,14 +55,19 @@ impl Import {
             (Origin::Sql, _) => System::Sql,
         };
         input::ensure_one_standard(self.schema.iter().chain([&self.file]))?;
-        let source = self.file.text(MAX_SOURCE_BYTES)?;
-        let schema = self.schema.as_ref().map(|schema| schema.text(MAX_SOURCE_BYTES)).transpose()?;
+        let source = self.file.text(TEXT_BYTES)?;
+        let schema = self.schema.as_ref().map(|schema| schema.text(TEXT_BYTES)).transpose()?;
         let imported = policy_import::import(system, &source, schema.as_deref()).map_err(|error| {
             let failure = Failure { help: error.help, ..Failure::fault(error.message) };
             if error.place.is_empty() { failure } else { failure.at(error.place) }.at(&self.file)
         })?;
         for warning in &imported.warnings {
             terminal::warn(format_args!("{}: {warning}", self.file));
+        }
+        let compilation = Compiler::new().compile("<imported>", &imported.policy);
+        load::show_diagnostics(&compilation);
+        if compilation.bundle().is_none() {
+            return Err(Failure::fault(format!("`{}` translates to a policy that does not compile", self.file)));
         }
         output.write(&imported.policy)?;
         Ok(Status::Done)

@@ -1,19 +1,70 @@
 //! One module for each command, with its options.
 
+mod build;
+mod check;
 mod completions;
+mod disasm;
+mod eval;
+mod explain;
+mod filter;
 mod fmt;
 mod import;
 mod init;
+mod test;
 
+pub use build::Build;
+pub use check::Check;
+use clap::ValueEnum;
 pub use completions::Completions;
+pub use disasm::Disasm;
+pub use eval::Eval;
+pub use explain::Explain;
+pub use filter::Filter;
 pub use fmt::Fmt;
 pub use import::Import;
 pub use init::Init;
+use policy_runtime::Verdict;
+pub use test::Test;
 
-use crate::failure::{Result, Status};
+use crate::failure::{Failure, Result, Status};
 use crate::input::{self, Input};
 use crate::output::Output;
 use crate::terminal;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    Text,
+    Json,
+}
+
+/// Counts the requests or rows of a stream, and those that had an error.
+#[derive(Default)]
+struct Tally {
+    count: usize,
+    errors: usize,
+    first_error_line: Option<usize>,
+}
+
+impl Tally {
+    fn add(&mut self, line: usize, is_sound: bool) {
+        self.count += 1;
+        if !is_sound {
+            self.errors += 1;
+            self.first_error_line.get_or_insert(line);
+        }
+    }
+
+    fn conclude(&self, noun: &str, input: &Input) -> Result<Status> {
+        let Some(line) = self.first_error_line else { return Ok(Status::Done) };
+        let total = terminal::counted(self.count, noun);
+        Err(Failure::fault(format!("{} of {total} had an error, first at {input}:{line}", self.errors)))
+    }
+}
+
+/// The answer to a request that could not be read.
+fn error_decision(message: &str) -> serde_json::Value {
+    serde_json::json!({"decision": Verdict::Error, "message": message})
+}
 
 /// Visits every input even if some fail, and gives the gravest status.
 fn for_each(

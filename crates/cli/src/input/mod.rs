@@ -48,6 +48,11 @@ impl Input {
         }
     }
 
+    /// A path that leads to what is read, even if the shell opened it.
+    pub fn file(&self) -> &Path {
+        self.path().unwrap_or(Path::new("/dev/stdin"))
+    }
+
     fn open(&self) -> Result<Box<dyn Read>> {
         match self {
             Input::Standard => {
