@@ -22,11 +22,10 @@ use std::path::Path;
 use policy_compiler::{Compilation, Compiler};
 use policy_runtime::internal::{self, Program};
 
-/// Whatever compiles must load.
+/// Whatever compiles must load: a debug build tries, and reports `E0106` if it does not.
 fn compile(source: &str) -> Compilation {
     let compilation = Compiler::new().compile("app.policy", source);
     assert_eq!(compilation.bundle().is_none(), compilation.diagnostics().has_errors());
-    assert_eq!(compilation.load().is_ok(), compilation.bundle().is_some());
     compilation
 }
 
