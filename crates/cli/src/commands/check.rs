@@ -4,8 +4,9 @@ use std::io;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use policy_compiler::Severity;
+use policy_compiler::{Diagnostic, Severity};
 use policy_runtime::{Dialect, Policy, Untranslatable};
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Format;
@@ -76,10 +77,10 @@ impl Check {
         Ok(Status::fault_if(!faults.is_empty()))
     }
 
-    fn collect(&self, input: &Input, list: &mut Vec<Value>) -> Result<Status> {
+    fn collect(&self, input: &Input, list: &mut Vec<Entry>) -> Result<Status> {
         let contents = Contents::read(input)?;
         let diagnostics = contents.source().into_iter().flat_map(|source| source.diagnostics());
-        list.extend(diagnostics.map(|diagnostic| json!(diagnostic)));
+        list.extend(diagnostics.cloned().map(Entry::Compiler));
         if contents.count(Severity::Error) > 0 {
             return Ok(Status::Fault);
         }
@@ -97,7 +98,19 @@ impl Check {
     }
 }
 
-/// An error in the shape of the compiler's diagnostics.
-fn error(code: &str, message: &str, label: Value) -> Value {
-    json!({"severity": "error", "code": code, "message": message, "labels": [label]})
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Entry {
+    Compiler(Diagnostic),
+    /// In the same shape.
+    Other {
+        severity: Severity,
+        code: &'static str,
+        message: String,
+        labels: [Value; 1],
+    },
+}
+
+fn error(code: &'static str, message: &str, label: Value) -> Entry {
+    Entry::Other { severity: Severity::Error, code, message: message.to_owned(), labels: [label] }
 }

@@ -56,8 +56,10 @@ impl Tally {
 
     fn conclude(&self, noun: &str, input: &Input) -> Result<Status> {
         let Some(line) = self.first_error_line else { return Ok(Status::Done) };
-        let total = terminal::counted(self.count, noun);
-        Err(Failure::fault(format!("{} of {total} had an error, first at {input}:{line}", self.errors)))
+        Err(Failure::fault(match self.errors {
+            1 => format!("the {noun} at {input}:{line} had an error"),
+            errors => format!("{errors} of {} {noun}s had an error, the first at {input}:{line}", self.count),
+        }))
     }
 }
 

@@ -1,0 +1,15 @@
+//! Runs the built `policyc` as its users do.
+
+#![cfg(unix)]
+#![allow(clippy::unwrap_used, clippy::indexing_slicing, clippy::panic, reason = "a test fails by panicking")]
+
+mod compile;
+mod docs;
+mod eval;
+mod examples;
+mod explain;
+mod filter;
+mod sandbox;
+mod testing;
+mod tools;
+mod untidy;
