@@ -97,7 +97,7 @@ fn fields(parameters: &IndexMap<String, Parameter>) -> Vec<Field> {
     let field = |(name, parameter): (&String, &Parameter)| {
         let of = match parameter.shape {
             Some(shape) => shape.syntax(),
-            None if parameter.members.is_empty() => build::named("String"),
+            None if parameter.members.is_empty() => build::named("Json"),
             None => build::type_of(TypeKind::Record(fields(&parameter.members))),
         };
         build::field(name, build::optional(of), [])

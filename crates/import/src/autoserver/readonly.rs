@@ -63,20 +63,21 @@ impl Translator<'_, '_> {
 
     /// JavaScript may have the constant on the left.
     fn either_way(&mut self, left: &Operand, operator: &'static str, right: &Operand) -> Typed<Condition> {
-        const MIRRORS: [(&str, &str); 4] = [("_lt", "_gt"), ("_gt", "_lt"), ("_lte", "_gte"), ("_gte", "_lte")];
         match (left, right) {
             (Operand::Call(..), Operand::Literal(value)) if *value != Value::Null => {
                 let shape = Shape::of(value).unwrap_or(Shape::one(Scalar::String));
                 let test = Condition::test(&[], operator, self.value(right, shape)?).render();
                 Ok(Condition::Written(build::object([(self.value(left, shape)?, test)])))
             }
+            // Unlike a filter, JavaScript compares an integer with any number.
+            (Operand::Attribute(path, shape), _) => {
+                self.compare(&Operand::Attribute(path.clone(), shape.widened()), operator, right)
+            }
+            (_, Operand::Attribute(..)) if left.subject().is_none() => self.either_way(right, mirrored(operator), left),
             _ if left.subject().is_some() || matches!(right, Operand::Literal(_)) => {
                 self.compare(left, operator, right)
             }
-            _ => {
-                let mirror = MIRRORS.into_iter().find(|(one, _)| *one == operator).map_or(operator, |(_, other)| other);
-                self.compare(right, mirror, left)
-            }
+            _ => self.compare(right, mirrored(operator), left),
         }
     }
 
@@ -91,6 +92,16 @@ impl Translator<'_, '_> {
         };
         let present = self.compare(operand, "_neq", &Operand::Literal(Value::Null))?;
         Ok(Condition::all([present, self.compare(operand, "_nin", &Operand::Literal(Value::List(vec![falsy])))?]))
+    }
+}
+
+fn mirrored(operator: &'static str) -> &'static str {
+    match operator {
+        "_lt" => "_gt",
+        "_gt" => "_lt",
+        "_lte" => "_gte",
+        "_gte" => "_lte",
+        symmetric => symmetric,
     }
 }
 

@@ -102,11 +102,11 @@ impl<'a> Parser<'a> {
         }
         let mut path = vec![first];
         loop {
-            if self.eat("?.") || self.eat(".") {
-                path.push(self.word()?);
-            } else if self.eat("[") {
+            if self.eat("[") || self.eat("?.[") {
                 path.push(self.string()?);
                 self.expect("]")?;
+            } else if self.eat("?.") || self.eat(".") {
+                path.push(self.word()?);
             } else {
                 return Ok(Script::Path(path));
             }

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 
 use sqlparser::ast::{
-    AlterTable, AlterTableOperation, AlterType, AlterTypeOperation, CreateTable, CreateTableLikeKind, ObjectName,
-    ObjectType, RenameTableNameKind, Statement, UserDefinedTypeRepresentation,
+    AlterTable, AlterTableOperation, AlterType, AlterTypeOperation, CreateTable, CreateTableLikeKind, DataType,
+    ObjectName, ObjectType, RenameTableNameKind, Statement, UserDefinedTypeRepresentation,
 };
 
 use super::script::Dialect;
@@ -100,6 +100,13 @@ impl Catalog {
             table.columns.extend(self.table(parent)?.columns.clone());
         }
         for column in &create.columns {
+            // Among other columns, sqlparser reads `LIKE other` as one more.
+            if let (DataType::Custom(other, _), None) = (&column.data_type, column.name.quote_style)
+                && column.name.value.eq_ignore_ascii_case("LIKE")
+            {
+                table.columns.extend(self.table(other)?.columns.clone());
+                continue;
+            }
             if create.inherits.is_some() {
                 table.columns.shift_remove(&column.name.value.to_lowercase());
             }

@@ -15,6 +15,8 @@ const OTHER_STATEMENTS: &str = "ABORT ALTER ANALYZE ATTACH BEGIN CALL CHANGE CHE
     MERGE NOTIFY OPTIMIZE PRAGMA PREPARE REASSIGN REFRESH REINDEX RELEASE RENAME REPLACE RESET REVOKE ROLLBACK \
     SAVEPOINT SECURITY SELECT SET SHOW SOURCE START TRUNCATE UNLOCK UPDATE USE VACUUM VALUES WITH";
 
+const LIKE_OPTIONS: &str = "ALL COMMENTS COMPRESSION CONSTRAINTS GENERATED IDENTITY INDEXES STATISTICS STORAGE";
+
 pub(super) enum Parsed {
     Definition(Box<ast::Statement>),
     /// Passed over, with what a person should know of it.
@@ -34,7 +36,7 @@ pub(super) fn parse(statement: &Statement<'_>, dialect: Dialect) -> Result<Parse
         ("CREATE" | "DROP" | "RENAME", "TABLE") => definition(statement, dialect),
         ("CREATE", "DOMAIN") => definition(statement, dialect).or(Ok(Parsed::Irrelevant)),
         ("CREATE" | "ALTER", "TYPE") if mentions("ENUM VALUE RENAME") => definition(statement, dialect),
-        ("ALTER", "TABLE") if mentions("ADD DROP RENAME MODIFY CHANGE TYPE NULL DEFAULT INHERIT") => {
+        ("ALTER", "TABLE") if mentions("ADD DROP RENAME MODIFY CHANGE TYPE NULL DEFAULT INHERIT SCHEMA") => {
             definition(statement, dialect).or_else(|error| {
                 reported(&format!("this `ALTER TABLE` is not applied, so check its model by hand ({})", error.message))
             })
@@ -72,7 +74,8 @@ fn definition(statement: &Statement<'_>, dialect: Dialect) -> Result<Parsed> {
         Dialect::Postgres => &[&PostgreSqlDialect {}, &GenericDialect],
         Dialect::MySql => &[&MySqlDialect {}, &GenericDialect],
         Dialect::Sqlite => &[&SQLiteDialect {}, &GenericDialect],
-        Dialect::Unknown => &[&PostgreSqlDialect {}, &MySqlDialect {}, &SQLiteDialect {}, &GenericDialect],
+        Dialect::Unknown if defines_index(statement.text) => &[&MySqlDialect {}, &GenericDialect],
+        Dialect::Unknown => &[&PostgreSqlDialect {}, &SQLiteDialect {}, &MySqlDialect {}, &GenericDialect],
     };
     // The grammar that got furthest is the likeliest to be the right one.
     let mut furthest = ((0, 0), String::new());
@@ -85,6 +88,19 @@ fn definition(statement: &Statement<'_>, dialect: Dialect) -> Result<Parsed> {
     }
     let ((line, _), message) = furthest;
     Err(ImportError::new(place(usize::try_from(line).unwrap_or(1).max(1)), message))
+}
+
+/// Whether it has MySQL's `KEY name (column)`, which other grammars take for a column like `key varchar(10)`.
+fn defines_index(text: &str) -> bool {
+    let mut tokens = Tokenizer::new(&GenericDialect, text).tokenize_with_location().unwrap_or_default();
+    tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+    tokens.windows(5).any(|window| {
+        let [before, key, rest @ ..] = window else { return false };
+        let rest: Vec<&Token> = rest.iter().map(|token| &token.token).collect();
+        (before.token == Token::Comma || is_word(Some(before), "ADD FULLTEXT SPATIAL"))
+            && is_word(Some(key), "KEY INDEX")
+            && matches!(rest.as_slice(), [Token::LParen, Token::Word(_), _] | [_, Token::LParen, Token::Word(_)])
+    })
 }
 
 fn parse_with(text: &str, grammar: &dyn dialect::Dialect) -> std::result::Result<ast::Statement, (Location, String)> {
@@ -133,8 +149,8 @@ fn without_table_options(tokens: &[TokenWithSpan]) -> Option<&[TokenWithSpan]> {
     (is_word(columns.first(), "CREATE") && starts_option && harmless).then_some(columns)
 }
 
-/// Takes out what shapes no model and can trip sqlparser: the inside of `CHECK`, the options of `IDENTITY`, and the
-/// first words of SQLite's `UNSIGNED BIG INT` and `NATIVE CHARACTER`.
+/// Takes out what shapes no model and can trip sqlparser: the inside of `CHECK`, the options of `IDENTITY` and
+/// `LIKE`, MySQL's `BINARY` after a length, and the first words of SQLite's `UNSIGNED BIG INT` and `NATIVE CHARACTER`.
 fn simplified(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     let is_prefix = |kept: &[TokenWithSpan]| match kept {
         [.., column, last] => {
@@ -165,6 +181,8 @@ fn simplified(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
                 kept.pop();
                 kept.push(token);
             }
+            _ if is_word(kept.last(), "INCLUDING EXCLUDING") && is_word(Some(&token), LIKE_OPTIONS) => drop(kept.pop()),
+            _ if is_word(Some(&token), "BINARY") && kept.last().is_some_and(|last| last.token == Token::RParen) => {}
             _ => kept.push(token),
         }
     }
