@@ -2,7 +2,6 @@
 //! convert anything.
 
 use std::cmp::Ordering;
-use std::sync::Arc;
 
 use foldhash::HashSet;
 
@@ -16,7 +15,7 @@ use crate::value::{Literal, Value};
 /// That the operand equals one of these values, which have its type.
 pub(super) fn one_of(operand: Operand, mut values: Vec<Literal>, origin: Origin) -> Node {
     let mut seen = HashSet::default();
-    values.retain(|value| seen.insert(Arc::new(Constant::new(value.clone()))));
+    values.retain(|value| seen.insert(Constant::new(value.clone())));
     match values.len() {
         0 | 1 => values
             .pop()
@@ -69,9 +68,6 @@ pub(super) fn narrow(test: Test, of: Type, loaded: &Loaded) -> Node {
             }
         }
         (_, _, Base::Enum(index)) => {
-            let side = |operand, name| {
-                if let &Operand::Constant(ref known) = operand { known.value() } else { Value::Text(name) }
-            };
             let declared = loaded.schema().enum_values(index).iter();
             let passing = declared.filter(|name| test.holds(side(&test.left, name), side(&test.right, name)));
             let attribute = if test.left.root().is_some() { &test.left } else { &test.right };
@@ -85,6 +81,11 @@ pub(super) fn narrow(test: Test, of: Type, loaded: &Loaded) -> Node {
         },
         (_, None, _) => Node::Test(test),
     }
+}
+
+/// The operand's value where the attribute holds this text.
+fn side<'a>(operand: &'a Operand, text: &'a str) -> Value<'a> {
+    if let Operand::Constant(known) = operand { known.value() } else { Value::Text(text) }
 }
 
 /// The ordering against the nearest value that says the same, where the true bound lies just below or above it.

@@ -29,7 +29,6 @@ pub struct Request<'a> {
     about: About<'a>,
 }
 
-#[expect(clippy::large_enum_variant, reason = "the large one is the usual one, and boxing it would slow every request")]
 enum About<'a> {
     Rows(Rows<'a>),
     Route(Cow<'a, str>, Cow<'a, str>),
