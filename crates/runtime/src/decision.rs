@@ -237,11 +237,12 @@ pub enum Refusal {
 }
 
 impl Refusal {
-    /// The HTTP status: that of the denial, 400 for malformed input, and 500 for any other error.
+    /// The HTTP status: that of the denial, 400 for malformed input, 401 for a malformed user, and 500 for any other error.
     pub fn status(&self) -> u16 {
         match self {
             Refusal::Denied(denial) => denial.status(),
             Refusal::Failed(error) if error.kind() == ErrorKind::Input => 400,
+            Refusal::Failed(error) if error.kind() == ErrorKind::User => 401,
             Refusal::Failed(_) => 500,
         }
     }
@@ -255,7 +256,7 @@ impl Refusal {
     pub fn public_message(&self) -> &str {
         match self {
             Refusal::Denied(denial) => denial.message(),
-            Refusal::Failed(error) if error.kind() == ErrorKind::Input => error.message(),
+            Refusal::Failed(error) if matches!(error.kind(), ErrorKind::Input | ErrorKind::User) => error.message(),
             Refusal::Failed(_) => "the request could not be authorized",
         }
     }

@@ -10,8 +10,14 @@ pub struct Error(Box<(ErrorKind, String)>);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// A request, user, context, row or route is malformed or lacks something that a rule needs.
+    /// What the caller sent is malformed or lacks something that a rule needs: a patch, a new row, a route, or a JSON
+    /// request as a whole.
     Input,
+    /// The same of the user.
+    User,
+    /// The same of what the host loaded: a stored row, a related row or the context. The message may show a value that
+    /// the caller must not see.
+    Data,
     /// The bundle is damaged, or too new for this runtime.
     Bundle,
     /// A name or a struct does not fit the policy, or the API was used in a way that would lose part of a decision.
@@ -50,6 +56,26 @@ impl Error {
     /// One line that names the cause.
     pub fn message(&self) -> &str {
         &self.0.1
+    }
+}
+
+/// A part of a request: what messages call it, and whose fault an error in it is.
+#[derive(Clone, Copy)]
+pub(crate) struct Part<'a>(pub &'a str, pub ErrorKind);
+
+impl Part<'static> {
+    pub(crate) const REQUEST: Self = Part("", ErrorKind::Input);
+    pub(crate) const USER: Self = Part("user", ErrorKind::User);
+    pub(crate) const CONTEXT: Self = Part("context", ErrorKind::Data);
+    pub(crate) const STORED_ROW: Self = Part("row", ErrorKind::Data);
+    pub(crate) const BEFORE: Self = Part("before", ErrorKind::Data);
+    pub(crate) const AFTER: Self = Part("after", ErrorKind::Input);
+    pub(crate) const PATCH: Self = Part("patch", ErrorKind::Input);
+    pub(crate) const RELATED: Self = Part("related", ErrorKind::Data);
+
+    /// The row that a write is to store.
+    pub(crate) fn new_row(has_before: bool) -> Self {
+        if has_before { Part::AFTER } else { Part("row", ErrorKind::Input) }
     }
 }
 

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use self::parse::{HTTP_METHODS, ModelSlot, Slot};
+use self::parse::{GET, HEAD, HTTP_METHODS, ModelSlot, Slot};
 use crate::bundle::damaged;
 use crate::error::{Error, ErrorKind, quote};
 use crate::loaded::Loaded;
@@ -79,6 +79,15 @@ struct Branch {
     entries: Entries,
     methods: BTreeMap<usize, Entries>,
     children: NameMap<usize>,
+}
+
+impl Branch {
+    #[inline]
+    fn of_method(&self, method: usize, roles: &RoleSet) -> Option<AclVerdict> {
+        let verdict = |method| self.methods.get(&method)?.verdict(roles);
+        // Servers answer HEAD by running the GET handler, so it must not slip past a denial of GET.
+        verdict(method).or_else(|| (method == HEAD).then(|| verdict(GET)).flatten().filter(|(grants, _)| !grants))
+    }
 }
 
 const ROUTES: usize = 0;
@@ -159,7 +168,7 @@ impl Acl {
         for segment in path::segments(route).map_err(ambiguous)? {
             branch = self.child(branch, &segment.map_err(ambiguous)?);
             if let Some(branch) = branch {
-                let of_method = method.and_then(|method| branch.methods.get(&method)?.verdict(roles));
+                let of_method = method.and_then(|method| branch.of_method(method, roles));
                 verdict = of_method.or_else(|| branch.entries.verdict(roles)).or(verdict);
             }
         }

@@ -30,6 +30,9 @@ pub const HTTP_METHODS: [&str; 17] = [
     "unlock",
 ];
 
+pub(super) const GET: usize = 0;
+pub(super) const HEAD: usize = 5;
+
 /// An ACL string without its flag.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Slot {

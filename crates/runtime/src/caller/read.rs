@@ -6,7 +6,7 @@ use super::Caller;
 use crate::action::{Action, Bound};
 use crate::check::Trace;
 use crate::decision::{Decision, Refusal, Ruling};
-use crate::error::{Error, ticks};
+use crate::error::{Error, Part, ticks};
 use crate::filter::Question;
 use crate::host::Target;
 use crate::machine::{Frame, Machine};
@@ -76,7 +76,8 @@ impl<'a> Caller<'a> {
         named: &[&str],
         trace: Option<&mut Trace>,
     ) -> Result<(Ruling, Masked<'r, R>), Error> {
-        let (ruling, visible) = self.start(bound, false, trace).stored(&Opened::new(bound, "row", row)?, named)?;
+        let (ruling, visible) =
+            self.start(bound, false, trace).stored(&Opened::new(bound, Part::STORED_ROW, row)?, named)?;
         Ok((ruling, Masked { bound, row, visible }))
     }
 

@@ -1,7 +1,7 @@
 //! Takes the host's user or context, fitting each struct to the policy the first time that it is seen.
 
 use crate::chain::Chain;
-use crate::error::Error;
+use crate::error::{Error, Part};
 use crate::json::{Datum, Purpose, Reader};
 use crate::loaded::Loaded;
 use crate::machine::Subject;
@@ -21,8 +21,8 @@ pub(crate) const CONTEXT: Which = Which { is_user: false };
 
 impl Which {
     #[inline]
-    pub(crate) fn name(self) -> &'static str {
-        if self.is_user { "user" } else { "context" }
+    pub(crate) fn part(self) -> Part<'static> {
+        if self.is_user { Part::USER } else { Part::CONTEXT }
     }
 
     #[inline]
@@ -32,7 +32,7 @@ impl Which {
 
     #[inline]
     pub(super) fn validator(self, loaded: &Loaded) -> Validator<'_> {
-        Validator { loaded, name: self.name(), strict: false }
+        Validator { loaded, part: self.part(), strict: false }
     }
 }
 
@@ -128,7 +128,7 @@ impl Policy {
 
     fn parse_subject<'a>(&self, which: Which, json: &'a serde_json::Value) -> Result<Given<'a>, Error> {
         let (reader, record) = (Reader::new(&self.core.loaded), which.record(self.schema()));
-        let datum = reader.value(which.name(), json, reader.record(record, Purpose::Claims))?;
+        let datum = reader.value(which.part(), json, reader.record(record, Purpose::Claims))?;
         Ok(Given::parsed(datum, self.schema().fields(record)))
     }
 

@@ -6,7 +6,7 @@ use super::Caller;
 use crate::action::{Action, Bound};
 use crate::check::{Trace, Written, refuse_relations};
 use crate::decision::{Decision, Refusal, Ruling};
-use crate::error::{Error, ticks};
+use crate::error::{Error, Part, ticks};
 use crate::host::Target;
 use crate::json::{Document, Reader};
 use crate::plan::Form;
@@ -19,7 +19,7 @@ pub(crate) const UPDATING: &[ActionKind] = &[ActionKind::Update, ActionKind::Ups
 
 impl Bound {
     pub(crate) fn read_patch<'p>(&self, patch: &'p Json) -> Result<Document<'p>, Error> {
-        let patch = Reader::new(&self.core.loaded).row("patch", patch, self.plans.main.record)?;
+        let patch = Reader::new(&self.core.loaded).row(Part::PATCH, patch, self.plans.main.record)?;
         refuse_relations("patch", self.fields(), |index, _| patch.is_given(index))?;
         Ok(patch)
     }
@@ -30,7 +30,7 @@ impl Bound {
         let stored = |name: &str| before?.as_json()?.get(name);
         let is_supplied =
             |_, field: &Field| after.get(&field.name).is_some_and(|given| Some(given) != stored(&field.name));
-        refuse_relations(if before.is_some() { "after" } else { "row" }, self.fields(), is_supplied)
+        refuse_relations(Part::new_row(before.is_some()).0, self.fields(), is_supplied)
     }
 }
 
@@ -82,8 +82,8 @@ impl<'a> Caller<'a> {
         patch: Option<&Document<'_>>,
         trace: Option<&mut Trace>,
     ) -> Result<Written, Error> {
-        let before = before.map(|row| Opened::new(bound, "before", row)).transpose()?;
-        let after = Opened::new(bound, if before.is_some() { "after" } else { "row" }, after)?;
+        let before = before.map(|row| Opened::new(bound, Part::BEFORE, row)).transpose()?;
+        let after = Opened::new(bound, Part::new_row(before.is_some()), after)?;
         let check = self.start(bound, before.is_none(), trace);
         let (before, after) = (before.as_ref().map(|row| check.view(row)), check.view(&after));
         check.write(before, after, patch.map(Document::view))
@@ -154,13 +154,23 @@ impl<'a> Caller<'a> {
         patch: &Json,
         add_related: impl FnOnce(&mut R),
     ) -> Result<R, Refusal> {
-        let bound = &action.bound;
-        self.store(bound, Some(before), || {
-            self.accept(bound, "patch", UPDATING)?;
-            let (document, mut row) = (bound.read_patch(patch)?, before.clone());
-            Editor { bound, row: &mut row }.merge(patch, &document)?;
+        self.store(&action.bound, Some(before), || {
+            let (mut row, document) = self.merged(&action.bound, before, patch)?;
             add_related(&mut row);
             Ok((row, Some(document)))
         })
+    }
+
+    /// The stored row with the patch merged, and the patch as it was read.
+    pub(crate) fn merged<'p, R: Record + Clone>(
+        &self,
+        bound: &Bound,
+        before: &R,
+        patch: &'p Json,
+    ) -> Result<(R, Document<'p>), Error> {
+        self.accept(bound, "patch", UPDATING)?;
+        let (document, mut row) = (bound.read_patch(patch)?, before.clone());
+        Editor { bound, row: &mut row }.merge(patch, &document)?;
+        Ok((row, document))
     }
 }

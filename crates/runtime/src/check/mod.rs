@@ -14,7 +14,7 @@ use crate::acl::{Acl, AclVerdict};
 use crate::action::Fitted;
 use crate::caller::Caller;
 use crate::decision::Ruling;
-use crate::error::{Error, ticks};
+use crate::error::{Error, Part, ticks};
 use crate::loaded::Loaded;
 use crate::machine::{Frame, Machine};
 use crate::plan::{Plan, RowsWanted, Wanted};
@@ -59,8 +59,8 @@ impl<'a> Check<'a> {
         View { fields, layout: self.fit.map(|(layout, _)| layout) }
     }
 
-    fn validate(&self, name: &str, row: View<'_>, wanted: &Wanted, novelty: Novelty<'_>) -> Result<(), Error> {
-        Validator::of_row(self.caller.policy, name).whole(row, self.plan.record, wanted, novelty)
+    fn validate(&self, part: Part<'_>, row: View<'_>, wanted: &Wanted, novelty: Novelty<'_>) -> Result<(), Error> {
+        Validator::of_row(self.caller.policy, part).whole(row, self.plan.record, wanted, novelty)
     }
 
     fn note_row(&mut self, row: View<'_>) {
@@ -84,7 +84,7 @@ impl<'a> Check<'a> {
         if self.caller.is_unchecked() {
             return Ok((Ruling::Allow(None), plan.all_fields.clone()));
         }
-        self.validate("row", view, &self.wanted().before, Novelty::Stored)?;
+        self.validate(Part::STORED_ROW, view, &self.wanted().before, Novelty::Stored)?;
         let answers = self.caller.prepare(plan)?;
         let frame = Frame { facts: &self.caller.facts, answers: &answers, before: view, after: view };
         let machine = Machine { code: self.fit.map_or(&plan.code, |(_, it)| &it.code), before: row, after: row, frame };

@@ -2,7 +2,7 @@
 
 use super::{Check, Effects, Overlay};
 use crate::decision::Ruling;
-use crate::error::{Error, printable};
+use crate::error::{Error, Part, printable};
 use crate::json::changed_key;
 use crate::machine::{Frame, Machine};
 use crate::program::{Field, at};
@@ -61,12 +61,12 @@ impl<'a> Check<'a> {
         if caller.is_unchecked() {
             return Ok(Written { ruling: Ruling::Allow(None), effects: Effects::default(), altered: None });
         }
-        let name = if before.is_some() { "after" } else { "row" };
+        let part = Part::new_row(before.is_some());
         if let Some(before) = before {
-            self.validate("before", before, &self.wanted().before, Novelty::Stored)?;
+            self.validate(Part::BEFORE, before, &self.wanted().before, Novelty::Stored)?;
         }
         let is_changed = |column| before.is_some_and(|before| self.differs(before, after, column));
-        self.validate(name, after, &self.wanted().merged, Novelty::New(&is_changed))?;
+        self.validate(part, after, &self.wanted().merged, Novelty::New(&is_changed))?;
         let answers = caller.prepare(plan)?;
         let frame = Frame { facts: &caller.facts, answers: &answers, before: before.unwrap_or(View::NOTHING), after };
         let effects = self.effects(frame)?;
@@ -76,7 +76,7 @@ impl<'a> Check<'a> {
         let nulled = effects.nulled(self.fields());
         if nulled.is_none() {
             let has_moved = |column| self.differs(before.unwrap_or(after), overlay.view(), column);
-            let validator = Validator::of_row(caller.policy, name);
+            let validator = Validator::of_row(caller.policy, part);
             validator.mentioned(overlay.view(), plan.record, &self.wanted().after, Novelty::New(&has_moved))?;
         }
         let frame = Frame { after: overlay.view(), ..frame };

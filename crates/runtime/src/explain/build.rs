@@ -108,6 +108,19 @@ impl Caller<'_> {
         })
     }
 
+    /// Explains the decision of [`patch`](Caller::patch).
+    pub fn explain_patch<R: Record + Clone>(
+        &self,
+        action: &Action<R>,
+        before: &R,
+        patch: &serde_json::Value,
+    ) -> Explanation {
+        self.explained(|trace| {
+            let (after, document) = self.merged(&action.bound, before, patch)?;
+            Ok(self.decide_write(&action.bound, Some(before), &after, Some(&document), Some(trace))?.ruling)
+        })
+    }
+
     /// Explains the decision of [`check_route`](Caller::check_route).
     pub fn explain_route(&self, path: &str, method: &str) -> Explanation {
         self.explained(|trace| self.route(path, method, Some(trace)))

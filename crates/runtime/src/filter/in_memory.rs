@@ -3,7 +3,7 @@
 use super::Filter;
 use super::residual::{Permissions, Surviving};
 use crate::condition::Node;
-use crate::error::Error;
+use crate::error::{Error, Part};
 use crate::json::{Reader, masked_text};
 use crate::machine::{Code, Facts, Frame, Linker, Machine};
 use crate::plan::{Planned, RuleList, Source};
@@ -62,7 +62,7 @@ impl<R> Filter<R> {
         let (plan, fit) = (&self.bound.plans.main, self.bound.fit.as_deref());
         let view = View { fields: row, layout: fit.map(|fit| &fit.layout) };
         let wanted = self.wanted.as_ref().unwrap_or(&fit.map_or(&plan.rows, |fit| &fit.main.rows).before);
-        Validator::of_row(&self.residual.policy, "row").whole(view, plan.record, wanted, Novelty::Stored)?;
+        Validator::of_row(&self.residual.policy, Part::STORED_ROW).whole(view, plan.record, wanted, Novelty::Stored)?;
         let linked = self.linked.get_or_init(|| self.link());
         let frame = Frame { facts: &linked.facts, answers: &[], before: view, after: view };
         let machine = Machine { code: &linked.code, before: row, after: row, frame };
@@ -78,14 +78,19 @@ impl<R: Record> Filter<R> {
     /// Whether the row is selected. To show it, use [`mask`](Filter::mask).
     #[inline]
     pub fn matches(&self, row: &R) -> Result<bool, Error> {
-        Ok(self.run(&Opened::new(&self.bound, "row", row)?, false)?.is_some())
+        Ok(self.run(&Opened::new(&self.bound, Part::STORED_ROW, row)?, false)?.is_some())
     }
 
     /// The row with the fields that the caller may see, or `None` if it is not selected. Only a read hides fields.
     #[inline]
     pub fn mask<'r>(&'r self, row: &'r R) -> Result<Option<Masked<'r, R>>, Error> {
-        let visible = self.run(&Opened::new(&self.bound, "row", row)?, true)?;
+        let visible = self.run(&Opened::new(&self.bound, Part::STORED_ROW, row)?, true)?;
         Ok(visible.map(|visible| Masked { bound: &self.bound, row, visible }))
+    }
+
+    /// The selected ones of these rows, masked: what to show of the rows that a query gave back.
+    pub fn mask_all<'r>(&'r self, rows: impl IntoIterator<Item = &'r R>) -> Result<Vec<Masked<'r, R>>, Error> {
+        rows.into_iter().filter_map(|row| self.mask(row).transpose()).collect()
     }
 }
 
@@ -94,7 +99,7 @@ impl Filter<serde_json::Value> {
     /// spelling.
     pub fn mask_json(&self, row: &str) -> Result<Option<String>, Error> {
         let (loaded, record) = (&self.bound.core.loaded, self.bound.plans.main.record);
-        let visible = self.run(&Reader::new(loaded).row_text("row", row, record)?, true)?;
+        let visible = self.run(&Reader::new(loaded).row_text(Part::STORED_ROW, row, record)?, true)?;
         Ok(visible.map(|visible| masked_text(row, |key| visible.has_key(loaded, record, key))))
     }
 }

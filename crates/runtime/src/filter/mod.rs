@@ -42,7 +42,7 @@ use crate::record::Record;
 /// [`mask`](Filter::mask) and [`matches`](Filter::matches). It owns all that it needs, so it can outlive the request;
 /// it keeps the policy, the roles and the `now` of the moment that it was made.
 ///
-/// SQL selects rows and does not hide fields: show the rows that come back through [`mask`](Filter::mask).
+/// SQL selects rows and does not hide fields: show the rows that come back through [`mask_all`](Filter::mask_all).
 #[must_use = "a filter has no effect until it is put in a query or run on rows"]
 pub struct Filter<R = serde_json::Value> {
     residual: Residual,

@@ -4,7 +4,7 @@ use super::fold::Folder;
 use super::simplify::any;
 use crate::check::{Effects, Overlay};
 use crate::condition::Node;
-use crate::error::{Error, ErrorKind, ticks};
+use crate::error::{Error, ErrorKind, Part, ticks};
 use crate::plan::{Form, Plan, Wanted};
 use crate::policy::Policy;
 use crate::program::{Root, at};
@@ -83,7 +83,7 @@ impl Writing {
             );
             return Err(Error::new(if row.is_created { ErrorKind::Untranslatable } else { ErrorKind::Input }, message));
         }
-        let validator = Validator { strict: false, ..Validator::of_row(policy, "patch") };
+        let validator = Validator { strict: false, ..Validator::of_row(policy, Part::PATCH) };
         validator.mentioned(
             given,
             plan.record,

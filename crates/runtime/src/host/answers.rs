@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use super::externs::{Answer, Function, Given, IdentitySet, IntoAnswer};
 use crate::action::Action;
 use crate::caller::Caller;
-use crate::error::{Error, ErrorKind, printable, ticks};
+use crate::error::{Error, ErrorKind, Part, printable, ticks};
 use crate::json::{Datum, Purpose, Reader};
 use crate::machine::Frame;
 use crate::plan::{Plan, PlannedCall};
@@ -148,8 +148,12 @@ impl<'a> Caller<'a> {
             Answer::Json(json) => {
                 let (reader, name) =
                     (Reader::new(&self.policy.core.loaded), format!("externs.{}", printable(&declared.name)));
-                let read = reader.value(&name, json, reader.typed(declared.result, declared.optional, Purpose::Answer));
-                read.map(Checked::Parsed).map_err(|error| Error::new(ErrorKind::Extern, error.message()))
+                let read = reader.value(
+                    Part(&name, ErrorKind::Extern),
+                    json,
+                    reader.typed(declared.result, declared.optional, Purpose::Answer),
+                );
+                read.map(Checked::Parsed)
             }
         }
     }

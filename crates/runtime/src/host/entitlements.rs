@@ -133,7 +133,10 @@ impl<S: DocumentStore> Entitlements<S> {
     async fn read(&self, identity: &str) -> Result<Arc<[String]>, Error> {
         let leaves_segment = |character| matches!(character, '/' | '\\' | '%' | '?' | '#') || is_unprintable(character);
         if identity.trim_matches(['.', ' ']).is_empty() || identity.contains(leaves_segment) {
-            return Err(Error::input(format!("the identity {} cannot be part of a document's path", quote(identity))));
+            return Err(Error::new(
+                ErrorKind::User,
+                format!("the identity {} cannot be part of a document's path", quote(identity)),
+            ));
         }
         let path = self.path.replace(PLACEHOLDER, identity);
         let fault =

@@ -11,14 +11,15 @@ use super::opaque::Opaque;
 use super::reader::{Reader, Text};
 use super::{Datum, Document, Purpose};
 use crate::caller::{CONTEXT, USER, Which};
-use crate::error::ticks;
+use crate::error::{Part, ticks};
 use crate::policy::Core;
 use crate::program::{Base, Type, at};
 use crate::value::Timestamp;
 
 const KEYS: &str = "user, context, namespace, now, externs, action, model, row, before, after, patch, related, fields, \
                     route, module and method";
-pub(super) const ROW_KEYS: [&str; 5] = ["row", "before", "after", "patch", "related"];
+pub(super) const ROW_PARTS: [Part<'static>; 5] =
+    [Part::STORED_ROW, Part::BEFORE, Part::AFTER, Part::PATCH, Part::RELATED];
 
 /// A row is read as it passes if its model came first, and otherwise once that is known.
 pub(super) enum Row<'a> {
@@ -36,7 +37,7 @@ pub(super) struct Parts<'a> {
     pub externs: Option<Map<String, Json>>,
     pub model: Option<u32>,
     pub action: Option<u32>,
-    /// In the order of [`ROW_KEYS`].
+    /// In the order of [`ROW_PARTS`].
     pub rows: [Option<Row<'a>>; 5],
     pub fields: Option<Vec<String>>,
     pub route: Option<Cow<'a, str>>,

@@ -6,9 +6,10 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 
+use super::parse::ROW_PARTS;
 use super::typed::{Purpose, Typed};
 use super::{Datum, Document};
-use crate::error::{Error, printable, ticks};
+use crate::error::{Error, Part, printable, ticks};
 use crate::limits::REQUEST_BYTES;
 use crate::loaded::Loaded;
 use crate::program::{Base, Type};
@@ -47,19 +48,24 @@ impl<'r> Reader<'r> {
         self.within(format!(".{}", printable(key)));
     }
 
-    /// `name` is what the request calls the value that was being read.
     #[cold]
-    pub(super) fn error(&self, name: &str, error: &serde_json::Error) -> Error {
-        let Some((path, why)) = self.fault.take() else { return Error::input(format!("invalid JSON: {error}")) };
+    fn error(&self, Part(name, kind): Part<'_>, error: &serde_json::Error) -> Error {
+        let Some((path, why)) = self.fault.take() else { return Error::new(kind, format!("invalid JSON: {error}")) };
+        let key = path.last().filter(|_| name.is_empty()).and_then(|key| key.strip_prefix('.'));
+        let kind = ROW_PARTS
+            .iter()
+            .chain(&[Part::USER, Part::CONTEXT])
+            .find(|part| key == Some(part.0))
+            .map_or(kind, |it| it.1);
         let path: String = std::iter::once(name.to_owned()).chain(path.into_iter().rev()).collect();
         let path = path.trim_start_matches('.');
-        Error::input(if path.is_empty() { why } else { format!("{path}: {why}") })
+        Error::new(kind, if path.is_empty() { why } else { format!("{path}: {why}") })
     }
 
     /// Reads a whole text, which must hold one value.
     pub(super) fn text<'de, S: DeserializeSeed<'de>>(
         &self,
-        name: &str,
+        part: Part<'_>,
         text: &'de str,
         seed: S,
     ) -> Result<S::Value, Error> {
@@ -68,16 +74,16 @@ impl<'r> Reader<'r> {
         }
         let mut deserializer = serde_json::Deserializer::from_str(without_mark(text));
         let read = seed.deserialize(&mut deserializer).and_then(|value| deserializer.end().map(|()| value));
-        read.map_err(|error| self.error(name, &error))
+        read.map_err(|error| self.error(part, &error))
     }
 
     pub(crate) fn value<'de>(
         &self,
-        name: &str,
+        part: Part<'_>,
         json: impl Deserializer<'de, Error = serde_json::Error>,
         typed: Typed<'_>,
     ) -> Result<Datum<'de>, Error> {
-        typed.deserialize(json).map_err(|error| self.error(name, &error))
+        typed.deserialize(json).map_err(|error| self.error(part, &error))
     }
 
     pub(crate) fn typed(&'r self, of: Type, optional: bool, purpose: Purpose) -> Typed<'r> {
@@ -91,15 +97,15 @@ impl<'r> Reader<'r> {
 
     pub(crate) fn row<'de>(
         &self,
-        name: &str,
+        part: Part<'_>,
         json: &'de serde_json::Value,
         record: u32,
     ) -> Result<Document<'de>, Error> {
-        self.value(name, json, self.record(record, Purpose::Row)).map(Datum::into_document)
+        self.value(part, json, self.record(record, Purpose::Row)).map(Datum::into_document)
     }
 
-    pub(crate) fn row_text<'de>(&self, name: &str, text: &'de str, record: u32) -> Result<Document<'de>, Error> {
-        self.text(name, text, self.record(record, Purpose::Row)).map(Datum::into_document)
+    pub(crate) fn row_text<'de>(&self, part: Part<'_>, text: &'de str, record: u32) -> Result<Document<'de>, Error> {
+        self.text(part, text, self.record(record, Purpose::Row)).map(Datum::into_document)
     }
 }
 

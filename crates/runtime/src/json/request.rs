@@ -5,13 +5,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::output::{Shown, patch_of};
-use super::parse::{Parts, PartsReader, ROW_KEYS, Row};
+use super::parse::{Parts, PartsReader, ROW_PARTS, Row};
 use super::{Document, Outcome, Reader};
 use crate::action::Bound;
 use crate::caller::{Caller, Given};
 use crate::check::{Check, Trace, refuse_relations};
 use crate::decision::Ruling;
-use crate::error::{Error, printable, ticks};
+use crate::error::{Error, Part, printable, ticks};
 use crate::explain::Explanation;
 use crate::filter::{BulkUpdate, Filter, Question};
 use crate::host::Target;
@@ -37,7 +37,7 @@ enum About<'a> {
 
 struct Rows<'a> {
     plans: &'a Arc<Plans>,
-    /// In the order of [`ROW_KEYS`].
+    /// In the order of [`ROW_PARTS`].
     documents: [Option<Document<'a>>; 5],
     fields: Vec<String>,
 }
@@ -46,7 +46,7 @@ impl Policy {
     /// Reads a JSON request.
     pub fn request<'a>(&'a self, json: &'a str) -> Result<Request<'a>, Error> {
         let (reader, mut parts) = (Reader::new(&self.core.loaded), Parts::default());
-        reader.text("", json, PartsReader { reader: &reader, core: &self.core, parts: &mut parts })?;
+        reader.text(Part::REQUEST, json, PartsReader { reader: &reader, core: &self.core, parts: &mut parts })?;
         let (about, schema) = (self.about(&reader, &mut parts)?, self.schema());
         let mut caller = self.caller_for(Given::parsed(parts.user, schema.fields(schema.user)));
         caller.set_context(Given::parsed(parts.context, schema.fields(schema.context)));
@@ -87,10 +87,10 @@ impl Policy {
     #[inline]
     fn rows<'a>(&self, reader: &Reader<'_>, plans: &'a Arc<Plans>, parts: &mut Parts<'a>) -> Result<Rows<'a>, Error> {
         let mut documents = [const { None }; 5];
-        for ((row, name), document) in parts.rows.iter_mut().zip(ROW_KEYS).zip(&mut documents) {
+        for ((row, part), document) in parts.rows.iter_mut().zip(ROW_PARTS).zip(&mut documents) {
             match row.take() {
                 Some(Row::Read(read)) => *document = Some(read),
-                Some(Row::Waiting(text)) => *document = Some(reader.row_text(name, text, plans.main.record)?),
+                Some(Row::Waiting(text)) => *document = Some(reader.row_text(part, text, plans.main.record)?),
                 None => {}
             }
         }

@@ -5,7 +5,7 @@ use serde_json::{Map, Value as Json};
 use super::{Item, Layout, Record, View};
 use crate::action::Bound;
 use crate::check::Effects;
-use crate::error::{Error, printable, ticks};
+use crate::error::{Error, ErrorKind, printable, ticks};
 use crate::json::Document;
 use crate::program::{Field, at};
 use crate::value::Literal;
@@ -17,7 +17,10 @@ pub(crate) struct Editor<'a, R> {
 
 impl<R: Record> Editor<'_, R> {
     fn object(&mut self) -> Result<&mut Map<String, Json>, Error> {
-        self.row.as_json_mut().and_then(Json::as_object_mut).ok_or_else(|| Error::input("before: expected an object"))
+        self.row
+            .as_json_mut()
+            .and_then(Json::as_object_mut)
+            .ok_or_else(|| Error::new(ErrorKind::Data, "before: expected an object"))
     }
 
     /// Merges a patch, which is given both as it was sent and as it was read.

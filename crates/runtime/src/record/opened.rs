@@ -4,7 +4,7 @@ use serde_json::{Map, Value as Json};
 
 use super::Record;
 use crate::action::Bound;
-use crate::error::Error;
+use crate::error::{Error, Part};
 use crate::json::{Document, Reader};
 use crate::value::{Fields, Value};
 
@@ -16,8 +16,8 @@ pub(crate) struct Opened<'a, R> {
 
 impl<'a, R: Record> Opened<'a, R> {
     #[inline]
-    pub(crate) fn new(bound: &Bound, name: &str, row: &'a R) -> Result<Opened<'a, R>, Error> {
-        let parse = |json| Reader::new(&bound.core.loaded).row(name, json, bound.plans.main.record);
+    pub(crate) fn new(bound: &Bound, part: Part<'_>, row: &'a R) -> Result<Opened<'a, R>, Error> {
+        let parse = |json| Reader::new(&bound.core.loaded).row(part, json, bound.plans.main.record);
         Ok(Opened { row, document: row.as_json().map_or(Ok(Document::default()), parse)? })
     }
 }

@@ -2,7 +2,7 @@
 //! never decides whether a request is an error.
 
 use super::{Item, View};
-use crate::error::{Error, printable, quote, ticks};
+use crate::error::{Error, ErrorKind, Part, printable, quote, ticks};
 use crate::loaded::Loaded;
 use crate::plan::Wanted;
 use crate::policy::Policy;
@@ -10,21 +10,26 @@ use crate::program::{Base, Field, Relation, Type, at};
 use crate::value::{Literal, Value, compare};
 
 /// What is wrong, and the path to it from the inside out. Nothing is built unless something is wrong.
-struct Fault(Vec<String>, String);
+struct Fault {
+    path: Vec<String>,
+    why: String,
+    is_of_relation: bool,
+}
 
 impl Fault {
     #[cold]
     fn new(why: impl Into<String>) -> Fault {
-        Fault(Vec::new(), why.into())
+        Fault { path: Vec::new(), why: why.into(), is_of_relation: false }
     }
 
     #[cold]
     fn within(mut self, step: String) -> Fault {
-        self.0.push(step);
+        self.path.push(step);
         self
     }
 
-    fn in_field(self, field: &Field) -> Fault {
+    fn in_field(mut self, field: &Field) -> Fault {
+        self.is_of_relation |= field.relation.is_some();
         self.within(format!(".{}", printable(&field.name)))
     }
 }
@@ -40,16 +45,15 @@ pub(crate) enum Novelty<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Validator<'a> {
     pub loaded: &'a Loaded,
-    /// What the request calls the record.
-    pub name: &'a str,
+    pub part: Part<'a>,
     /// An optional attribute must be given too.
     pub strict: bool,
 }
 
 impl<'a> Validator<'a> {
     #[inline]
-    pub(crate) fn of_row(policy: &'a Policy, name: &'a str) -> Validator<'a> {
-        Validator { loaded: &policy.core.loaded, name, strict: policy.settings.strict_rows }
+    pub(crate) fn of_row(policy: &'a Policy, part: Part<'a>) -> Validator<'a> {
+        Validator { loaded: &policy.core.loaded, part, strict: policy.settings.strict_rows }
     }
 
     #[inline]
@@ -78,8 +82,10 @@ impl<'a> Validator<'a> {
     }
 
     #[cold]
-    fn error(self, Fault(path, why): Fault) -> Error {
-        Error::input(format!("{}{}: {why}", self.name, path.into_iter().rev().collect::<String>()))
+    fn error(self, fault: Fault) -> Error {
+        let (Part(name, kind), path) = (self.part, fault.path.into_iter().rev().collect::<String>());
+        // Related rows are the host's, even in a row that the caller sent.
+        Error::new(if fault.is_of_relation { ErrorKind::Data } else { kind }, format!("{name}{path}: {}", fault.why))
     }
 
     fn doubtful_fields(self, view: View<'_>, record: u32) -> Result<(), Fault> {

@@ -8,7 +8,7 @@ use super::writer::{Writer, Written, refusal};
 use super::{Dialect, SqlOptions, json};
 use crate::Policy;
 use crate::condition::{Node, Operand, Origin, Test};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::program::{Base, Operator, Root, Span, Type, at};
 use crate::value::Literal;
 
@@ -70,6 +70,13 @@ impl Policy {
             span: origin.span,
         };
         Ok(faults.into_iter().map(describe).collect())
+    }
+
+    /// As [`check_dialect`](Policy::check_dialect), with the first such comparison as an error. Call it where a
+    /// [`SharedPolicy`](crate::SharedPolicy) binds, so that a bundle which the database cannot run is not swapped in.
+    pub fn verify_dialect(&self, dialect: Dialect) -> Result<(), Error> {
+        let first = self.check_dialect(dialect)?.into_iter().next();
+        first.map_or(Ok(()), |fault| Err(Error::new(ErrorKind::Untranslatable, fault.message)))
     }
 }
 
