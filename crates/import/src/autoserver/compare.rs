@@ -54,6 +54,11 @@ impl<'t, 'a> Translator<'t, 'a> {
             }
             _ => {}
         }
+        if let (Operand::Parameter(path), "_eq", Operand::Literal(empty)) = (left, operator, right)
+            && *empty == Value::List(Vec::new())
+        {
+            return self.inputs.use_list(path).map(|()| Condition::test(subject, "_eq", literal(empty)));
+        }
         let shape = self.infer(left, operator, right)?;
         if shape.list && operator != "_eq" {
             return Err("a list can only be tested with `_some`, `_all`, `_eq` and `_neq`".to_owned());
@@ -100,8 +105,7 @@ impl<'t, 'a> Translator<'t, 'a> {
     fn infer(&mut self, left: &Operand, operator: &str, right: &Operand) -> Typed<Shape> {
         let from_right =
             self.shape(right).map(|shape| Shape { list: shape.list && operator != "_in", ..shape }.widened());
-        let empty_list = matches!(right, Operand::Literal(Value::List(_))) && operator == "_eq";
-        let shape = self.shape(left).or(from_right).unwrap_or(Shape { scalar: Scalar::String, list: empty_list });
+        let shape = self.shape(left).or(from_right).unwrap_or(Shape::one(Scalar::String));
         match left {
             Operand::Parameter(path) => self.inputs.use_parameter(path, Some(shape))?,
             Operand::Element(list) => drop(self.value(list, Shape { list: true, ..shape })?),

@@ -2,7 +2,7 @@
 
 use super::compare::Translator;
 use super::config::check_reference;
-use super::operand::{Operand, Scalar, Shape};
+use super::operand::Operand;
 use super::script::{self, Script, is_inline_function};
 use crate::condition::{Condition, path};
 use crate::document::{Node, Value};
@@ -144,8 +144,9 @@ impl Translator<'_, '_> {
         if element == Condition::constant(quantifier == "_all") {
             return Ok(element);
         }
-        let shape = self.shape(list).unwrap_or(Shape { scalar: Scalar::String, list: true });
-        self.value(list, shape).map_err(|message| node.error(message))?;
+        if let Operand::Parameter(path) = list {
+            self.inputs.use_list(path).map_err(|message| node.error(message))?;
+        }
         Ok(Condition::test(subject, quantifier, element.render()))
     }
 

@@ -26,6 +26,8 @@ pub(super) struct Inputs {
 struct Parameter {
     /// None while only its presence has been tested.
     shape: Option<Shape>,
+    /// Some use needs a list, even if none tells what it holds.
+    list: bool,
     members: IndexMap<String, Parameter>,
 }
 
@@ -38,6 +40,15 @@ impl Inputs {
 
     /// Notes a use of a parameter, as this shape if the use tells one.
     pub(super) fn use_parameter(&mut self, path: &Path, shape: Option<Shape>) -> Typed<()> {
+        self.note(path, shape, false)
+    }
+
+    /// Notes a use of a parameter as a list, which leaves the type of its elements to other uses.
+    pub(super) fn use_list(&mut self, path: &Path) -> Typed<()> {
+        self.note(path, None, true)
+    }
+
+    fn note(&mut self, path: &Path, shape: Option<Shape>, list: bool) -> Typed<()> {
         let name = || path.get(1..).unwrap_or_default().join(".");
         let mut members = &mut self.context;
         for (index, segment) in path.iter().enumerate().skip(1) {
@@ -54,7 +65,11 @@ impl Inputs {
                     ));
                 }
             }
-            if parameter.shape.is_some() && (!last || !parameter.members.is_empty()) {
+            parameter.list |= list && last;
+            if parameter.list && parameter.shape.is_some_and(|shape| !shape.list) {
+                return Err(format!("`{segment}` is used both as a list and as one value"));
+            }
+            if (parameter.shape.is_some() || parameter.list) && (!last || !parameter.members.is_empty()) {
                 return Err(format!("`{segment}` is used both as an object and as a value"));
             }
             members = &mut parameter.members;
@@ -97,6 +112,7 @@ fn fields(parameters: &IndexMap<String, Parameter>) -> Vec<Field> {
     let field = |(name, parameter): (&String, &Parameter)| {
         let of = match parameter.shape {
             Some(shape) => shape.syntax(),
+            None if parameter.list => build::list_of(build::named("String")),
             None if parameter.members.is_empty() => build::named("Json"),
             None => build::type_of(TypeKind::Record(fields(&parameter.members))),
         };

@@ -76,7 +76,7 @@ impl<'r, 'a> Entity<'r, 'a> {
 
     fn grant(&mut self, action: &str, rule: &Rule<'a>, operation: &Operation<'a>) -> Result<Option<Outcome>> {
         let when = match action {
-            "insert" => Condition::TRUE,
+            "insert" => Condition::constant(self.can_fill_key(rule, operation)),
             "save" if !self.most_permissive => {
                 Condition::all([self.checks(Some(operation), "before")?, self.checks(rule.find.as_ref(), "before")?])
             }
@@ -91,6 +91,22 @@ impl<'r, 'a> Entity<'r, 'a> {
                 .collect()
         };
         Ok((when != Condition::FALSE).then(|| Outcome::Allow { when, fields: operation.fields.as_ref().map(own) }))
+    }
+
+    /// Platformatic lets `fields` leave out the parts of a composite key, but no insert can then succeed.
+    fn can_fill_key(&mut self, rule: &Rule<'a>, save: &Operation<'a>) -> bool {
+        let (Some(listed), None) = (&save.fields, self.model.key()) else { return true };
+        let rules = if self.most_permissive { self.rules } else { std::slice::from_ref(&rule) };
+        let defaults = || rules.iter().flat_map(|rule| rule.defaults.iter().flatten());
+        let filled = |name: &str| listed.contains(name) || defaults().any(|default| default.field == name);
+        let mut parts = self.model.fields.iter().filter(|(_, field)| field.key && !field.generated);
+        let Some((part, _)) = parts.find(|(name, _)| !filled(name)) else {
+            return true;
+        };
+        let message =
+            format!("`{part}` is part of the key of `{}` and is not listed, so inserts are refused", self.name);
+        self.warnings.push((format!("{}.fields", save.place), message));
+        false
     }
 
     /// The condition of an operation; false if it is not permitted.

@@ -59,7 +59,7 @@ pub(crate) struct Field {
     pub(crate) optional: bool,
     /// The primary key, or a part of it.
     pub(crate) key: bool,
-    generated: bool,
+    pub(crate) generated: bool,
     /// The SQL type, if the language has none for it.
     opaque: Option<String>,
 }
@@ -74,7 +74,7 @@ pub(crate) struct Model {
 
 impl Model {
     /// The primary key, unless there is none or it has several columns.
-    fn key(&self) -> Option<&Field> {
+    pub(crate) fn key(&self) -> Option<&Field> {
         let mut keys = self.fields.values().filter(|field| field.key);
         keys.next().filter(|_| keys.next().is_none())
     }

@@ -133,6 +133,10 @@ impl<'a> Script<'a> {
                 };
                 body.find(tag).map(|end| end + 2 * length).ok_or_else(|| self.unclosed("dollar quote"))
             }
+            _ if self.rest.starts_with(|next: char| next.is_whitespace() && !next.is_ascii()) => {
+                Err(self.lookalike("a no-break or other special space"))
+            }
+            _ if self.rest.starts_with(['“', '”', '‘', '’']) => Err(self.lookalike("a curly quote")),
             _ => Ok(word(self.rest).max(self.rest.chars().next().map_or(1, char::len_utf8))),
         }
     }
@@ -148,6 +152,11 @@ impl<'a> Script<'a> {
             }
         }
         Err(self.unclosed("quote"))
+    }
+
+    /// SQL would take it for part of a name.
+    fn lookalike(&self, what: &str) -> ImportError {
+        ImportError::new(format!("line {}", self.line), format!("found {what}")).help("replace it with a plain one")
     }
 
     fn unclosed(&self, what: &str) -> ImportError {

@@ -36,6 +36,7 @@ fn filters_answer_as_in_autoserver() {
         [{"$model.status": "($user.id)"},
          {"context": {"user": {"id": "u"}}, "row": {"status": "u"}}, {"row": {"status": "u"}}],
         [{"trust": {"_gt": 0}}, {"context": {"trust": 0.5}}, {}],
+        [[{"sizes": {"_all": {"_in": []}}, "a": true}, {"sizes": {"_neq": [], "_some": 0.5}}], {"context": {"sizes": [0.5]}}, {}],
         [{"confirm": {"_neq": null}}, {"context": {"confirm": false}}, {}],
         [{"model.status": "\\(none)"}, {"row": {"status": "(none)"}}, {}],
         [{"model.status": {"_like": "(draft|review)"}}, {"row": {"status": "Review"}}, {}],

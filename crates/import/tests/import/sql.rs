@@ -77,6 +77,8 @@ fn faults_name_their_line() {
         ("CREATE TABLE a (id INT, ID TEXT);", "line 1: `a` already has a column `ID`"),
         ("CREATE TABLE a (id INT);\nALTER TABLE a DROP COLUMN b;", "line 2: `a` has no column `b`"),
         ("CREATE TABLE a (id INT);\nINSERT INTO a VALUES ('", "line 2: the quote that opens here is never closed"),
+        ("CREATE TABLE a (\nid\u{a0}INT);", "line 2: found a no-break"),
+        ("CREATE TABLE “a” (id INT);", "line 1: found a curly quote"),
         ("SELECT 1;", "the schema creates no table"),
     ] {
         assert_refused(Sql, script, message);
