@@ -46,7 +46,9 @@ impl View<'_> {
             (ExpressionKind::Object(entries), _) if reference(condition).is_none() => {
                 entries.iter().all(|entry| self.entry(subject, entry))
             }
-            (ExpressionKind::List(choices), Subject::Top) => choices.iter().any(|choice| self.holds(choice)),
+            (ExpressionKind::List(choices), Subject::Top | Subject::Element(_)) => {
+                choices.iter().any(|choice| self.satisfies(subject, choice))
+            }
             (_, Subject::Top) => match reference(condition).and_then(|path| self.asking.oracle.binding(path[0])) {
                 Some(bound) => self.holds(bound),
                 None => self.value(condition) == Datum::Bool(true),
@@ -92,6 +94,10 @@ impl View<'_> {
             "_starts_with" => text(|text, part| text.starts_with(part)),
             "_ends_with" => text(|text, part| text.ends_with(part)),
             "_contains" => text(|text, part| text.contains(part)),
+            // Only the JSON form of a list filter has these three.
+            "_prefix_of" => text(|part, text| text.starts_with(part)),
+            "_suffix_of" => text(|part, text| text.ends_with(part)),
+            "_part_of" => text(|part, text| text.contains(part)),
             "_like" => text(is_found),
             "_sql_like" => text(|text, pattern| is_like(text, pattern, false)),
             "_sql_ilike" => text(|text, pattern| is_like(text, pattern, true)),

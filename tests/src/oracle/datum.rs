@@ -89,6 +89,20 @@ pub(super) fn instant(text: &str) -> DateTime<Utc> {
 }
 
 impl Datum {
+    pub(super) fn to_json(&self) -> Value {
+        match self {
+            Self::Null => Value::Null,
+            Self::Bool(truth) => (*truth).into(),
+            Self::Int(number) => (*number).into(),
+            Self::Float(number) => (*number).into(),
+            Self::Text(text) | Self::Uuid(text) => text.clone().into(),
+            Self::Instant(instant) => instant.to_rfc3339().into(),
+            Self::List(elements) => elements.iter().map(Self::to_json).collect(),
+            Self::Record(attributes) => attributes.iter().map(|(name, datum)| (name, datum.to_json())).collect(),
+            Self::Opaque(value) => value.clone(),
+        }
+    }
+
     /// Through null, every attribute is null.
     pub(super) fn get(&self, name: &str) -> &Self {
         match self {

@@ -17,6 +17,8 @@ pub struct Answer {
     pub held: Vec<usize>,
     /// The `because` of each deny rule that refused the row.
     pub reasons: Vec<Option<String>>,
+    /// The fields that `set` fills.
+    pub assigned: Vec<String>,
 }
 
 /// The stored row and the new one, where the request has them.
@@ -105,6 +107,7 @@ impl Asking<'_> {
         let assignments = self.assignments();
         let lacks_value =
             assignments.iter().any(|(field, value)| value.is_null() && !self.field(field).unwrap().of.optional);
+        let assigned = assignments.keys().cloned().collect();
         row.extend(assignments);
 
         let new = self.typed(&row);
@@ -114,7 +117,7 @@ impl Asking<'_> {
         };
         let judgement = self.judge(baseline, Sides { stored: stored.as_ref(), new: Some(&new) });
         let are_permitted = !lacks_value && sent.iter().all(|field| judgement.permits(field));
-        judgement.conclude(are_permitted, self.without_relations(&row))
+        Answer { assigned, ..judgement.conclude(are_permitted, self.without_relations(&row)) }
     }
 
     fn may_change_owner(&self, stored: &Datum, new: &Datum) -> bool {
@@ -138,7 +141,7 @@ impl Asking<'_> {
                 if self.selects_action(actions) && self.selects_model(models) =>
             {
                 let applies = self.on_each_side(clauses, Sides { stored: None, new: None }) == [true];
-                applies.then(|| (field.text.clone(), json(&self.on(&Datum::Null).value(value))))
+                applies.then(|| (field.text.clone(), self.on(&Datum::Null).value(value).to_json()))
             }
             _ => None,
         });
@@ -158,6 +161,7 @@ impl Asking<'_> {
                 && match effect {
                     Effect::Allow if is_deleted && clauses.including_deleted.is_none() => false,
                     Effect::Allow => !self.on_each_side(clauses, sides).contains(&false),
+                    Effect::Deny if clauses.fields.is_some() && self.kind() == "delete" => false,
                     Effect::Deny => self.on_each_side(clauses, sides).contains(&true),
                 };
             if is_held {
@@ -212,19 +216,5 @@ impl Asking<'_> {
         let plain = row.iter().filter(|(name, _)| !self.field(name).is_some_and(is_relation));
         let plain = plain.map(|(name, value)| (name.clone(), value.clone())).collect();
         self.oracle.attributes(&self.model.unwrap().name.text, &plain)
-    }
-}
-
-/// The value of a `set`.
-fn json(datum: &Datum) -> Value {
-    match datum {
-        Datum::Null => Value::Null,
-        Datum::Bool(truth) => (*truth).into(),
-        Datum::Int(number) => (*number).into(),
-        Datum::Float(number) => (*number).into(),
-        Datum::Text(text) | Datum::Uuid(text) => text.clone().into(),
-        Datum::Instant(instant) => instant.to_rfc3339().into(),
-        Datum::List(elements) => elements.iter().map(json).collect(),
-        other => panic!("{other:?} cannot be set"),
     }
 }

@@ -43,6 +43,16 @@ impl Oracle {
 
     /// Answers a JSON request that has a row, a route or a module.
     pub fn decide(&self, request: &Row) -> Answer {
+        self.asking(request).decide()
+    }
+
+    /// The request's user and context, by attribute and not by claim, in their canonical forms.
+    pub fn user_and_context(&self, request: &Row) -> (Value, Value) {
+        let asking = self.asking(request);
+        (asking.user.to_json(), asking.context.to_json())
+    }
+
+    fn asking<'a>(&'a self, request: &'a Row) -> Asking<'a> {
         let mut asking = Asking {
             oracle: self,
             request,
@@ -64,7 +74,7 @@ impl Oracle {
             }
         }
         asking.roles = asking.resolve_roles();
-        asking.decide()
+        asking
     }
 
     /// The keys that a row has, with their values read by the model's types, so that two forms of a value are equal.

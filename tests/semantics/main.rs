@@ -1,0 +1,13 @@
+//! The compiler and the runtime, held to `grammar.md` by cases and by seeded property tests.
+//!
+//! `POLICY_TEST_SIZE` is the number of random policies for each property, and `POLICY_TEST_SEED` the first seed.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
+
+mod agreement;
+mod cases;
+mod decisions;
+mod embedding;
+mod records;
+mod replay;
+mod world;
