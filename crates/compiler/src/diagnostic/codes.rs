@@ -1,4 +1,5 @@
-//! The stable codes, which `docs/diagnostics.md` lists. Those below `E0100` are the lexer's and the parser's.
+//! The stable codes, which `docs/diagnostics.md` lists. Those below `E0100` are the lexer's and the parser's,
+//! and those from `E0600` the command line's.
 
 pub const UNREADABLE: &str = "E0100";
 pub const ENCODING: &str = "E0101";

@@ -109,11 +109,6 @@ impl Report {
         self.errors > 0
     }
 
-    /// Whether no further error would be kept.
-    pub fn is_full(&self) -> bool {
-        self.errors > DIAGNOSTICS
-    }
-
     /// Whether the problem would be kept, so that costly help need not be sought in vain.
     pub fn wants(&self, problem: &Problem) -> bool {
         let Parts { code, place, .. } = *problem.0;

@@ -6,14 +6,21 @@ use policy_runtime::internal::{ALL, AclEntry, AclError, ModelSlot, Names, Slot, 
 use crate::analysis::{Meaning, SymbolKind};
 use crate::check::Checker;
 use crate::diagnostic::{Problem, Word, codes};
+use crate::limits::DIAGNOSTICS;
+
+/// What lasts from one `acl` block to the next.
+#[derive(Default)]
+pub(super) struct AclReader {
+    names: Option<Names>,
+    /// Each error, even an excused one, lists every name that could have stood there, so only so many are worth it.
+    errors: usize,
+}
 
 impl<'a> Checker<'a> {
-    pub(super) fn lower_acl(&mut self, file: u32, entries: &'a [ast::AclEntry], names: &mut Option<Names>) {
-        let names = names.get_or_insert_with(|| Names::new(&self.program.schema));
-        // Each error lists the names that could have stood there, which is too costly to do in vain.
-        let mut errors_left = crate::limits::DIAGNOSTICS;
+    pub(super) fn lower_acl(&mut self, file: u32, entries: &'a [ast::AclEntry], reader: &mut AclReader) {
+        let names = reader.names.get_or_insert_with(|| Names::new(&self.program.schema));
         for entry in entries {
-            if self.report.is_full() || errors_left == 0 && self.report.has_errors() {
+            if reader.errors > DIAGNOSTICS {
                 return;
             }
             let (word, roles) = (Word::new(file, &entry.rule), self.select(file, &entry.roles, Self::find_role));
@@ -30,7 +37,7 @@ impl<'a> Checker<'a> {
                     });
                 }
                 Err(error) => {
-                    errors_left = errors_left.saturating_sub(1);
+                    reader.errors += 1;
                     self.lost.get_or_insert(word.place);
                     self.refuse_acl(word, error);
                 }

@@ -61,7 +61,7 @@ impl<'a> Head<'a> {
 
 impl<'a> Checker<'a> {
     pub fn lower_rules(&mut self) {
-        let mut acl_names = None;
+        let mut acl_reader = acl::AclReader::default();
         let is_rule = |(_, declaration): &(u32, &Declaration)| matches!(declaration.kind, DeclarationKind::Rule(_));
         self.program.rules.reserve(self.joined.declarations().filter(is_rule).count());
         for (file, declaration) in self.joined.declarations() {
@@ -75,7 +75,7 @@ impl<'a> Checker<'a> {
                 DeclarationKind::Readonly { fields, models, clauses } => {
                     self.lower_readonly(Head::new(RuleKind::Readonly, file, declaration, models, clauses), fields);
                 }
-                DeclarationKind::Acl(entries) => self.lower_acl(file, entries, &mut acl_names),
+                DeclarationKind::Acl(entries) => self.lower_acl(file, entries, &mut acl_reader),
                 _ => {}
             }
         }

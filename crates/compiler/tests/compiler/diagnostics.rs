@@ -118,7 +118,11 @@ fn marks_are_drawn_on_a_bundles_spans() {
 fn the_manual_lists_every_code() {
     let found = |text: String, quote: char| -> BTreeSet<String> {
         let is_code = |word: &&str| word.len() == 5 && word.starts_with(['E', 'W']) && word[1..].parse::<u16>().is_ok();
-        text.split(quote).filter(is_code).filter(|code| !code.starts_with("E00")).map(str::to_owned).collect()
+        text.split(quote)
+            .filter(is_code)
+            .filter(|code| !matches!(&code[..3], "E00" | "E06"))
+            .map(str::to_owned)
+            .collect()
     };
     assert_eq!(
         found(project_file("../../docs/diagnostics.md"), '`'),
