@@ -3,25 +3,29 @@
 use std::collections::HashMap;
 
 use policy_compiler::Compilation;
-use policy_runtime::internal::{Span, printable};
+use policy_runtime::internal::{Span, decode, printable};
 use policy_runtime::{
     ComparisonTrace, Explanation, HeldRole, OperandTrace, Place, RoleOrigin, RuleEffect, RuleStatus, RuleTrace, Side,
     Verdict,
 };
 
+use crate::load::Contents;
 use crate::terminal::{BAD, Colour, DOUBTFUL, GOOD};
 
 pub struct Narrator<'a> {
     source: Option<&'a Compilation>,
     /// Each file's number, by its name in the bundle.
     files: HashMap<&'a str, u32>,
+    /// Where `user.id` is read from, since a request that has it elsewhere is silently anonymous.
+    id_claim: String,
     colour: Colour,
 }
 
 impl<'a> Narrator<'a> {
-    pub fn new(source: Option<&'a Compilation>, colour: Colour) -> Narrator<'a> {
+    pub fn new(contents: &'a Contents, colour: Colour) -> Narrator<'a> {
+        let source = contents.source();
         let files = source.into_iter().flat_map(Compilation::sources).map(|file| file.name()).zip(0..).collect();
-        Narrator { source, files, colour }
+        Narrator { source, files, id_claim: id_claim(contents.bundle()).unwrap_or_else(|| "id".to_owned()), colour }
     }
 
     pub fn span(&self, place: &Place) -> Option<Span> {
@@ -35,12 +39,15 @@ impl<'a> Narrator<'a> {
         if explanation.decision == Verdict::Error {
             return text;
         }
-        text += &line(&format!("roles: {}", explanation.roles.iter().map(role).collect::<Vec<_>>().join(", ")));
+        text += &line(&format!(
+            "roles: {}",
+            explanation.roles.iter().map(|held| role(held, &self.id_claim)).collect::<Vec<_>>().join(", ")
+        ));
         text += &self.baseline(explanation);
         if explanation.rules.is_empty() {
             text += "no rule covers this request\n";
         }
-        text.extend(explanation.rules.iter().map(|rule| self.rule(rule)));
+        text.extend(explanation.rules.iter().map(|rule| self.rule(rule, explanation.decision)));
         text
     }
 
@@ -64,10 +71,16 @@ impl<'a> Narrator<'a> {
         line(&format!("baseline: {verb} ({}{acl})", baseline.reason)) + &self.draw(mark.as_slice())
     }
 
-    fn rule(&self, rule: &RuleTrace) -> String {
+    fn rule(&self, rule: &RuleTrace, verdict: Verdict) -> String {
         let (keyword, status) = (keyword(rule.effect), status(rule));
         let weight = if rule.is_decisive { " (decisive)" } else { "" };
         let mut text = line(&format!("{}:{}: {keyword} rule {status}{weight}", rule.place.file, rule.place.line));
+        // The details of a grant that was overruled would bury those of the rule that overruled it.
+        if (rule.effect, rule.status, rule.is_decisive, verdict)
+            == (RuleEffect::Allow, RuleStatus::Holds, false, Verdict::Deny)
+        {
+            return text;
+        }
         let mut marks = Vec::new();
         for trace in &rule.comparisons {
             match trace.place.as_ref().and_then(|place| self.span(place)) {
@@ -94,9 +107,16 @@ fn line(text: &str) -> String {
     printable(text) + "\n"
 }
 
-fn role(role: &HeldRole) -> String {
+fn id_claim(bundle: &[u8]) -> Option<String> {
+    let schema = decode(bundle).ok()?.schema;
+    let id = schema.fields(schema.user).iter().find(|field| field.name == "id" && !field.claim.is_empty())?;
+    Some(id.claim.join("."))
+}
+
+fn role(role: &HeldRole, id_claim: &str) -> String {
     let name = &role.name;
     match &role.origin {
+        RoleOrigin::BuiltIn if name == "anonymous" => format!("{name} (the request's user has no `{id_claim}`)"),
         RoleOrigin::BuiltIn => format!("{name} (built in)"),
         RoleOrigin::Claimed(attribute) => format!("{name} (from {attribute})"),
         RoleOrigin::Derived => format!("{name} (its `when` holds)"),

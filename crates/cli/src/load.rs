@@ -70,7 +70,11 @@ impl Contents {
     pub fn load(self, input: &Input) -> Result<Loaded> {
         self.source().into_iter().for_each(show_diagnostics);
         if let errors @ 1.. = self.count(Severity::Error) {
-            return Err(Failure::fault(format!("`{input}` has {}", counted(errors, "error"))));
+            let first_file = self.source().and_then(|compilation| compilation.sources().first());
+            let is_json = first_file.is_some_and(|file| file.text().trim_start().starts_with(['{', '[']));
+            let help = "this looks like JSON: the policy comes first, then the requests";
+            let failure = Failure::fault(format!("`{input}` has {}", counted(errors, "error")));
+            return Err(if is_json { failure.help(help) } else { failure });
         }
         let policy = Policy::load(self.bundle()).map_err(|error| Failure::from(error).at(input))?;
         Ok(Loaded { policy, contents: self })

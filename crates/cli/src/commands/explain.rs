@@ -31,7 +31,7 @@ pub struct Explain {
 impl Explain {
     pub fn run(self, output: &mut Output) -> Result<Status> {
         let loaded = self.setup.load([&self.request])?;
-        let narrator = (self.format == Format::Text).then(|| Narrator::new(loaded.contents.source(), output.colour()));
+        let narrator = (self.format == Format::Text).then(|| Narrator::new(&loaded.contents, output.colour()));
         let mut session = Session { policy: &loaded.policy, narrator, output, tally: Tally::default() };
         input::stream(&self.request, &mut session)?;
         if session.tally.count == 0 {

@@ -102,6 +102,7 @@ fn with_layout_help(failure: Failure, text: &str) -> Failure {
     let mut values = serde_json::Deserializer::from_str(text).into_iter::<IgnoredAny>();
     match (values.next(), values.next()) {
         (None, _) | (Some(Ok(_)), Some(Ok(_))) => failure.help("`filter` takes exactly one request"),
+        _ if text.trim_start().starts_with('[') => failure.help("`filter` takes exactly one request, not an array"),
         _ => failure,
     }
 }

@@ -9,7 +9,7 @@ mod value;
 use std::ffi::OsString;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, ErrorKind, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
 pub use split::Piece;
@@ -66,7 +66,14 @@ impl Input {
     }
 
     fn cannot_read(&self, error: &io::Error) -> Failure {
-        Failure::io(format_args!("read `{self}`"), error)
+        let failure = Failure::io(format_args!("read `{self}`"), error);
+        match error.kind() {
+            ErrorKind::IsADirectory => failure.help("name the files in it"),
+            _ if self.to_string().starts_with(['{', '[']) => {
+                failure.help("this argument names a file; pipe JSON in, as in `echo '{...}' | policyc eval app.policy`")
+            }
+            _ => failure,
+        }
     }
 
     /// All the bytes. `limit` sees the first few and says how many there may be.

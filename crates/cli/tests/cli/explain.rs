@@ -42,6 +42,11 @@ fn the_deciding_acl_string_or_restriction_is_named() {
 }
 
 #[test]
+fn a_caller_without_the_id_claim_is_told_its_name() {
+    explain("notes.policyb", &read_by(7).replace("sub", "id")).prints("anonymous (the request's user has no `sub`)");
+}
+
+#[test]
 fn json_has_a_line_for_each_request() {
     let ran = explain("notes.policy --format json", &format!("{}\n{{\n{}", give_away(), read_by(7)));
     assert_eq!(ran.exits(1).decisions(), ["deny", "error", "allow"]);

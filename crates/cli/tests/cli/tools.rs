@@ -81,3 +81,29 @@ fn nothing_but_a_terminal_gets_escape_codes() {
         assert!(!ran.stdout.is_empty() && !ran.stdout.contains('\x1b'), "{arguments}: {:?}", ran.stdout);
     }
 }
+
+#[test]
+fn a_terminal_gets_colour_unless_it_is_refused_and_never_a_bundle() {
+    let sandbox =
+        Sandbox::new().with("wrong", "alow").with("terminal.py", "import pty, sys\npty.spawn(sys.argv[1:])\n");
+    let on_terminal = |no_color: &str, arguments: &str| {
+        sandbox
+            .run(&format!("TERM=xterm NO_COLOR={no_color} python3 terminal.py policyc {arguments}"))
+            .exits(0)
+            .stdout
+            .clone()
+    };
+    for arguments in ["--help", "check wrong", "explain notes.policy list.json"] {
+        let has_colour = ["", "1"].map(|no_color| on_terminal(no_color, arguments).contains('\x1b'));
+        assert_eq!(has_colour, [true, false], "{arguments}");
+    }
+    assert!(on_terminal("1", "build notes.policy -o -").contains("a bundle is binary"));
+}
+
+#[test]
+fn misplaced_arguments_get_help() {
+    let sandbox = Sandbox::new();
+    sandbox.run("policyc eval list.json notes.policy").exits(1).says("the policy comes first");
+    sandbox.run("policyc eval notes.policy '{}'").exits(2).says("pipe JSON in");
+    sandbox.run("policyc check .").exits(2).says("name the files in it");
+}

@@ -63,7 +63,7 @@ impl Test {
     fn test_policy(&self, input: &Input, totals: &mut Totals, output: &mut Output) -> Result<Status> {
         let Loaded { policy, contents } = Loaded::from(input)?;
         let source = contents.source().ok_or_else(|| load::bundle_has_no_source(input))?;
-        let narrator = Narrator::new(Some(source), output.colour());
+        let narrator = Narrator::new(&contents, output.colour());
         let mut coverage = Coverage::of(contents.bundle())?;
         if source.tests().is_empty() {
             output.line(printable(&format!("{input} has no tests")))?;
