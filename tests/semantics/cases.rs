@@ -17,7 +17,7 @@ fn every_case_holds_on_every_engine() {
             failures.push(format!("{}: expected {:?}\n{}", case.place, case.compiles, compilation.render(false)));
         }
         let Some(bundle) = compilation.bundle() else { continue };
-        let fresh = Policy::load(bundle).unwrap();
+        let fresh = policy_tests::compile(&case.source);
         let reloaded = Policy::load(&encode(&decode(bundle).unwrap()).unwrap()).unwrap();
         let engines: [(_, _, Engine); 4] = [
             ("fresh", &fresh, decides),

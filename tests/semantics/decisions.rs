@@ -113,3 +113,69 @@ fn an_explanation_gives_the_decision_and_the_rules_that_held() {
         "Set Holds",
     ]);
 }
+
+#[test]
+fn a_value_of_the_wrong_type_is_an_error_or_changes_nothing() {
+    let tally = worlds(20, Generator::schema, |world| {
+        for _ in 0..30 {
+            let (form, request) = world.complete_request();
+            let sound = decide(&world.compiled, &request);
+            let mut request = json!(request);
+            // Which fields differ between `before` and `after` depends on every value, mentioned or not.
+            let parts: &[_] =
+                if form == "after" { &["user", "context"] } else { &["row", "before", "user", "context", "externs"] };
+            let present: Vec<_> = parts.iter().copied().filter(|part| request.get(part).is_some()).collect();
+            let part = world.random.pick(&present);
+            *leaf(&mut request[part], &mut world.random) = json!([[{}]]);
+            world.asking = request.to_string();
+            let outcome = json!(world.compiled.decide(&world.asking));
+            let is_error = outcome["decision"] == "error";
+            assert!(
+                is_error || (&outcome["decision"], &outcome["code"]) == (&sound["decision"], &sound["code"]),
+                "{outcome}"
+            );
+            world.tally.add(format!("{part} {}", if is_error { "error" } else { "unchanged" }));
+        }
+    });
+    tally.require(&["row error", "before error", "user error", "context error", "externs error"]);
+}
+
+fn leaf<'a>(value: &'a mut Value, random: &mut Generator) -> &'a mut Value {
+    let parts = value.as_object().map(Row::len).or(value.as_array().map(Vec::len)).unwrap_or(0);
+    if parts == 0 {
+        return value;
+    }
+    let index = random.rng.usize(..parts);
+    match value {
+        Value::Object(object) => leaf(object.values_mut().nth(index).unwrap(), random),
+        array => leaf(&mut array[index], random),
+    }
+}
+
+#[test]
+fn strict_rows_must_have_the_optional_attributes_that_rules_mention() {
+    let source = "model t { id: Int key, risk: Int?, tags: [String], note: String? }
+        allow read on t unless [{ risk: 9 }, { tags: { _some: \"secret\" } }]";
+    let (lax, strict) = (compile(source), compile(source).with_strict_rows());
+    let rows = [
+        (json!({ "risk": null, "tags": [] }), "allow"),
+        (json!({ "tags": [] }), "error"),
+        (json!({ "risk": 1 }), "error"),
+    ];
+    for (row, decision) in rows {
+        let request = json!({ "user": null, "action": "read", "model": "t", "row": row }).to_string();
+        assert!(lax.decide(&request).is_allowed());
+        assert_eq!(strict.decide(&request).verdict().as_str(), decision, "{row}");
+    }
+}
+
+/// The cost itself is measured by the benchmarks.
+#[test]
+fn rules_on_other_models_are_no_part_of_a_check() {
+    let mut source =
+        "model t { id: Int key }\nmodel other { id: Int key }\nallow read on t when { id: 1 }\n".to_owned();
+    source.extend((0..20_000).map(|id| format!("deny read on other when {{ id: {id} }}\n")));
+    let policy = compile(&source);
+    let explanation = policy.request(r#"{"user":null,"action":"read","model":"t","row":{"id":1}}"#).unwrap().explain();
+    assert_eq!((explanation.decision.as_str(), explanation.rules.len()), ("allow", 1));
+}

@@ -10,7 +10,6 @@ pub mod oracle;
 
 /// Compiles and loads a policy that must have no errors.
 pub fn compile(source: &str) -> policy_runtime::Policy {
-    let compilation = policy_compiler::Compiler::new().compile("case.policy", source);
-    let bundle = compilation.bundle().unwrap_or_else(|| panic!("{source}\n{}", compilation.render(false)));
-    policy_runtime::Policy::load(bundle).unwrap_or_else(|error| panic!("{source}\n{error}"))
+    policy_compiler::compile("case.policy", source)
+        .unwrap_or_else(|errors| panic!("{source}\n{}", errors.render(false)))
 }
