@@ -1,0 +1,5 @@
+//! Runs the `rust` blocks of the project's pages as doctests. The example itself is `main.rs`.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/embedding.md")]
+mod embedding {}
