@@ -20,8 +20,9 @@ fn every_policy_is_free_of_warnings_formatted_and_passes_its_tests() {
 }
 
 #[test]
-fn the_blog_and_the_projects_test_every_rule() {
-    in_examples("policyc test --require-coverage blog/blog.policy projects/projects.policy").exits(0);
+fn the_applications_test_every_rule() {
+    in_examples("policyc test --require-coverage blog/blog.policy projects/projects.policy service/tickets.policy")
+        .exits(0);
 }
 
 #[test]
