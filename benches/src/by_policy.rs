@@ -34,7 +34,8 @@ impl Guard {
     /// Resolves the user's roles and checks a read.
     #[inline]
     pub fn read(&self, Read { user, page }: &Read) -> bool {
-        self.policy.caller(user).is_ok_and(|caller| caller.check(&self.read, page).is_allowed())
+        let Ok(caller) = self.policy.caller(user) else { return false };
+        caller.check(&self.read, page).is_allowed()
     }
 
     /// Decides a line of JSON.
@@ -46,13 +47,15 @@ impl Guard {
     /// Resolves the user's roles and checks an update.
     #[inline]
     pub fn update(&self, Update { user, before, after }: &Update) -> bool {
-        self.policy.caller(user).is_ok_and(|caller| caller.check_update(&self.update, before, after).is_allowed())
+        let Ok(caller) = self.policy.caller(user) else { return false };
+        caller.check_update(&self.update, before, after).is_allowed()
     }
 
     /// Resolves the user's roles and checks a route.
     #[inline]
     pub fn visit(&self, Visit { user, path }: &Visit) -> bool {
-        self.policy.caller(user).is_ok_and(|caller| caller.check_route(path, "GET").is_allowed())
+        let Ok(caller) = self.policy.caller(user) else { return false };
+        caller.check_route(path, "GET").is_allowed()
     }
 
     /// The filter for the pages that the user may list.

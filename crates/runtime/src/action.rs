@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use crate::decision::{Cause, Kind, Ruling};
 use crate::error::{Error, ticks};
-use crate::machine::Code;
+use crate::machine::{Code, Table};
 use crate::plan::{Plan, Plans, RowsWanted, Wanted};
 use crate::policy::{Core, Policy};
 use crate::program::{ActionKind, Base, Field, Schema, at};
@@ -43,6 +44,8 @@ pub(crate) struct Fitted {
     pub rows: RowsWanted,
     /// Running the rules is all that a check has to do.
     pub is_plain: bool,
+    /// For a plain plan with few comparisons, and callers with none of its `indexed_roles`.
+    pub table: Option<Table<(Kind, Option<Cause>)>>,
 }
 
 /// What the host must load of a row for an action to be checked.
@@ -94,7 +97,16 @@ impl Fit {
             let rows = RowsWanted { before, merged, after };
             let is_promised = layout.doubtful.is_empty() && rows.sides().iter().all(|side| side.is_empty());
             let is_plain = is_promised && plan.is_self_contained() && !plan.limits_fields && !plan.has_effects();
-            Fitted { code: plan.code.fitted(&layout), rows, is_plain }
+            let code = plan.code.fitted(&layout);
+            let lists = [&plan.baseline, &plan.transfer, &plan.allows, &plan.restrictions, &plan.denies];
+            let table = is_plain.then(|| {
+                Table::new(&code, &lists, |machine| {
+                    let Ruling { kind, cause, .. } = machine.judge(plan, machine.baseline(plan));
+                    (kind, cause)
+                })
+            });
+            let table = table.flatten();
+            Fitted { code, rows, is_plain, table }
         };
         let (main, creating) = (fitted(&plans.main), plans.creating.as_ref().map(fitted));
         Ok(Fit { layout, main, creating })

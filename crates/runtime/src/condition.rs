@@ -171,6 +171,14 @@ impl Node {
         }
     }
 
+    /// Gives back spare memory, for a node that is kept.
+    pub(crate) fn trimmed(mut self) -> Node {
+        if let Node::And(parts) | Node::Or(parts) = &mut self {
+            parts.shrink_to_fit();
+        }
+        self
+    }
+
     pub(crate) fn as_constant(&self) -> Option<bool> {
         if let Node::Constant(value) = self { Some(*value) } else { None }
     }

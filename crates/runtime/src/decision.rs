@@ -7,7 +7,8 @@ use serde::Serialize;
 
 use crate::error::{Error, ErrorKind, ticks};
 use crate::policy::Policy;
-use crate::program::{Field, at};
+use crate::program::{ANONYMOUS, Field, at};
+use crate::roles::RoleSet;
 
 /// A rule or an ACL string, by its index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,23 +17,50 @@ pub(crate) enum Cause {
     Rule(u32),
 }
 
-#[derive(Debug)]
-pub(crate) enum Ruling {
-    Allow(Option<Cause>),
-    NoGrant {
-        cause: Option<Cause>,
-        is_anonymous: bool,
-    },
-    Restricted(Option<Cause>),
-    Denied(Option<Cause>),
-    /// With its message.
-    Field(Arc<str>),
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Allow,
+    Deny(DenialCode),
     Conditional,
 }
 
+/// A decision that is no error.
+#[derive(Debug)]
+pub(crate) struct Ruling {
+    pub kind: Kind,
+    /// One of those that decided.
+    pub cause: Option<Cause>,
+    /// Nothing grants it, and signing in might change that.
+    pub needs_user: bool,
+    /// Only for a refused field; other messages are looked up when they are asked for.
+    message: Option<Arc<str>>,
+}
+
 impl Ruling {
+    pub(crate) const ALLOW: Ruling = Ruling::new(Kind::Allow, None);
+    pub(crate) const CONDITIONAL: Ruling = Ruling::new(Kind::Conditional, None);
+
+    #[inline]
+    pub(crate) const fn new(kind: Kind, cause: Option<Cause>) -> Ruling {
+        Ruling { kind, cause, needs_user: false, message: None }
+    }
+
+    #[inline]
+    pub(crate) fn refusing(code: DenialCode, cause: Option<Cause>) -> Ruling {
+        Ruling::new(Kind::Deny(code), cause)
+    }
+
+    #[inline]
+    pub(crate) fn for_roles(mut self, roles: &RoleSet) -> Ruling {
+        self.needs_user = (self.kind == Kind::Deny(DenialCode::NoGrant)) & roles.contains(ANONYMOUS);
+        self
+    }
+
     fn field(name: &str, why: &str) -> Ruling {
-        Ruling::Field(format!("the field {} {why}", ticks(name)).into())
+        Ruling {
+            message: Some(format!("the field {} {why}", ticks(name)).into()),
+            ..Ruling::refusing(DenialCode::Field, None)
+        }
     }
 
     pub(crate) fn invisible(name: &str) -> Ruling {
@@ -49,22 +77,17 @@ impl Ruling {
 
     #[inline]
     pub(crate) fn is_allow(&self) -> bool {
-        matches!(self, Ruling::Allow(_))
+        self.kind == Kind::Allow
     }
 
     pub(crate) fn denial(&self, policy: &Policy) -> Option<Denial> {
-        let (code, status, message) = match self {
-            Ruling::Allow(_) | Ruling::Conditional => return None,
-            Ruling::NoGrant { is_anonymous, .. } => (DenialCode::NoGrant, if *is_anonymous { 401 } else { 403 }, None),
-            Ruling::Restricted(_) => {
-                let (status, message) = policy.settings.restricted.clone().unzip();
-                (DenialCode::Restricted, status.unwrap_or(403), message)
+        let Kind::Deny(code) = self.kind else { return None };
+        let (status, message) = match (code, self.cause, &policy.settings.restricted) {
+            (DenialCode::Restricted, _, Some((status, message))) => (*status, Some(Arc::clone(message))),
+            (DenialCode::Denied, Some(Cause::Rule(rule)), _) => {
+                (403, at(&policy.core.loaded.messages, rule).cloned().flatten())
             }
-            Ruling::Denied(Some(Cause::Rule(rule))) => {
-                (DenialCode::Denied, 403, at(&policy.core.loaded.messages, *rule).cloned().flatten())
-            }
-            Ruling::Denied(_) => (DenialCode::Denied, 403, None),
-            Ruling::Field(message) => (DenialCode::Field, 403, Some(Arc::clone(message))),
+            _ => (if self.needs_user { 401 } else { 403 }, self.message.clone()),
         };
         Some(Denial { code, status, message })
     }
@@ -97,10 +120,10 @@ pub enum Verdict {
 
 impl Verdict {
     pub(crate) fn of(result: Result<&Ruling, &Error>) -> Verdict {
-        match result {
-            Ok(Ruling::Allow(_)) => Verdict::Allow,
-            Ok(Ruling::Conditional) => Verdict::Conditional,
-            Ok(_) => Verdict::Deny,
+        match result.map(|ruling| ruling.kind) {
+            Ok(Kind::Allow) => Verdict::Allow,
+            Ok(Kind::Conditional) => Verdict::Conditional,
+            Ok(Kind::Deny(_)) => Verdict::Deny,
             Err(_) => Verdict::Error,
         }
     }
@@ -139,7 +162,7 @@ impl Decision<'_> {
     #[inline]
     #[must_use]
     pub fn is_allowed(&self) -> bool {
-        matches!(self.result, Ok(Ruling::Allow(_)))
+        self.result.as_ref().is_ok_and(Ruling::is_allow)
     }
 
     /// Turns anything but an allow into an error, for `?`.
@@ -155,12 +178,7 @@ impl Decision<'_> {
 
     /// The place of a rule or an ACL string that decided, as in `blog.policy:31`. An audit record lists them all.
     pub fn rule(&self) -> Option<String> {
-        let (Ruling::Allow(cause) | Ruling::NoGrant { cause, .. } | Ruling::Restricted(cause) | Ruling::Denied(cause)) =
-            self.result.as_ref().ok()?
-        else {
-            return None;
-        };
-        cause.map(|cause| self.policy.place(cause))
+        self.result.as_ref().ok()?.cause.map(|cause| self.policy.place(cause))
     }
 }
 

@@ -9,22 +9,26 @@ use hashbrown::HashTable;
 const WHOLE: usize = 16;
 
 /// A name's length and its first and last bytes, so that most names hash and compare as three words with no call.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 struct Key(u64, u64, usize);
 
 impl Key {
-    #[inline]
+    #[inline(always)]
+    fn is(self, other: Key) -> bool {
+        (self.0 ^ other.0) | (self.1 ^ other.1) | (self.2 ^ other.2) as u64 == 0
+    }
+
+    #[inline(always)]
     fn of(name: &str) -> Key {
         let bytes = name.as_bytes();
         let length = bytes.len();
-        if (4..=WHOLE).contains(&length) {
+        if let (Some(first), Some(last), 4..=WHOLE) = (bytes.first_chunk(), bytes.last_chunk(), length) {
             // Four overlapping words cover every length in this range without a branch on it.
-            let word = |at: usize| {
-                let chunk = bytes.get(at..).and_then(<[u8]>::first_chunk);
-                u64::from(chunk.map_or(0, |chunk| u32::from_le_bytes(*chunk)))
-            };
-            let (last, inward) = (length - 4, (length - 4).min(4));
-            return Key(word(0) | word(inward) << 32, word(last - inward) | word(last) << 32, length);
+            let word = |chunk: &[u8; 4]| u64::from(u32::from_le_bytes(*chunk));
+            let (head, tail) = (bytes.get(..length.min(8)), bytes.get(length.saturating_sub(8)..));
+            let second = head.and_then(<[u8]>::last_chunk).unwrap_or(first);
+            let third = tail.and_then(<[u8]>::first_chunk).unwrap_or(last);
+            return Key(word(first) | word(second) << 32, word(third) | word(last) << 32, length);
         }
         Key(bytes.iter().take(3).fold(0, |word, &byte| word << 8 | u64::from(byte)), 0, length)
     }
@@ -42,17 +46,24 @@ impl<T> Default for NameMap<T> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn hash(state: &RandomState, key: Key, name: &str) -> u64 {
     if name.len() <= WHOLE { state.hash_one(u128::from(key.0) << 64 | u128::from(key.1)) } else { state.hash_one(name) }
 }
 
 impl<T> NameMap<T> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, name: &str) -> Option<&T> {
         let key = Key::of(name);
-        let is_it = |(other, text, _): &(Key, Box<str>, T)| key == *other && (name.len() <= WHOLE || **text == *name);
-        self.table.find(hash(&self.state, key, name), is_it).map(|(_, _, value)| value)
+        if name.len() > WHOLE {
+            return self.get_long(key, name);
+        }
+        self.table.find(hash(&self.state, key, name), |(other, ..)| key.is(*other)).map(|(_, _, value)| value)
+    }
+
+    #[inline(never)]
+    fn get_long(&self, key: Key, name: &str) -> Option<&T> {
+        self.table.find(hash(&self.state, key, name), |(_, text, _)| **text == *name).map(|(_, _, value)| value)
     }
 
     /// The name's value, which `make` gives if it has none yet.
@@ -94,7 +105,7 @@ mod tests {
                 let mut other = name.clone();
                 other.replace_range(position..=position, "b");
                 assert!(map.get(&other).is_none(), "{other}");
-                assert!(length > WHOLE || Key::of(&other) != Key::of(&name), "{other}");
+                assert!(length > WHOLE || !Key::of(&other).is(Key::of(&name)), "{other}");
             }
         }
     }

@@ -21,11 +21,13 @@ use crate::check::{Check, Trace};
 use crate::decision::{Decision, Ruling};
 use crate::error::{Error, ticks};
 use crate::host::{Memo, Target};
-use crate::machine::{Facts, Subject};
+use crate::json::Document;
+use crate::machine::{Facts, Numbers, Subject};
 use crate::policy::Policy;
 use crate::program::ActionKind;
-use crate::record::Record;
-use crate::value::{Literal, Timestamp, Value};
+use crate::record::{Layout, Record, View};
+use crate::roles::RoleSet;
+use crate::value::{Fields, Literal, Timestamp, Value};
 
 /// The user of one request, with their roles resolved. Every check is a method of it.
 ///
@@ -58,9 +60,14 @@ pub(crate) enum Mode {
 impl Policy {
     /// The caller for a user: a struct with `#[derive(Record)]` whose fields are the policy's `user` attributes, or the
     /// raw claims as a [`serde_json::Value`], where null is nobody.
-    #[inline]
+    #[inline(always)]
     pub fn caller<'a, U: Record>(&'a self, user: &'a U) -> Result<Caller<'a>, Error> {
-        Ok(self.caller_for(self.subject(USER, user)?))
+        let given = self.subject(USER, user)?;
+        if U::SHAPE.fields.is_none() {
+            return Ok(self.caller_for(given));
+        }
+        let known = self.resolve_user(user, given.subject.view().layout);
+        Ok(self.caller_with(given, known))
     }
 
     /// The caller for a request with no user.
@@ -76,16 +83,30 @@ impl Policy {
         Caller { mode: Mode::Unchecked(reason), ..self.anonymous_caller() }
     }
 
+    /// For a user that is no struct.
     #[inline]
     pub(crate) fn caller_for<'a>(&'a self, user: Given<'a>) -> Caller<'a> {
-        let (core, view) = (&*self.core, user.subject.view());
-        let mut roles = core.roles.built_in(core.loaded.user_id.is_some_and(|id| !view.value(id).is_null())).clone();
-        core.roles.add_claimed(view, &mut roles);
+        let nobody = Document::default();
+        let document = if let Subject::Parsed(document) = &user.subject { document } else { &nobody };
+        let known = self.resolve_user(document, None);
+        self.caller_with(user, known)
+    }
+
+    #[inline(always)]
+    fn resolve_user<U: Fields>(&self, user: &U, layout: Option<&Layout>) -> (RoleSet, Numbers) {
+        let (core, view) = (&*self.core, View { fields: user, layout });
+        let numbers = Numbers::read(&core.loaded.user_numbers, |field| user.int(view.position(field)));
+        (core.roles.of(user, layout, core.loaded.user_id), numbers)
+    }
+
+    #[inline(always)]
+    fn caller_with<'a>(&'a self, user: Given<'a>, (roles, numbers): (RoleSet, Numbers)) -> Caller<'a> {
+        let core = &*self.core;
         let context = Subject::Borrowed(core.loaded.empty_context.view());
         let is_audited = self.settings.auditor.as_ref().is_some_and(|auditor| auditor.by_default);
         Caller {
             policy: self,
-            facts: Facts { user: user.subject, context, namespace: None, roles, now: OnceLock::new() },
+            facts: Facts { user: user.subject, numbers, context, namespace: None, roles, now: OnceLock::new() },
             complete: [user.complete, core.bindings.complete_without_context],
             answers: Chain::default(),
             mode: if is_audited { Mode::Audited } else { Mode::Plain },

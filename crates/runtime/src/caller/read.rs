@@ -10,7 +10,7 @@ use crate::error::{Error, Part, ticks};
 use crate::filter::Question;
 use crate::host::Target;
 use crate::machine::{Frame, Machine};
-use crate::plan::{Form, Planned, Source};
+use crate::plan::{Form, Plan, Planned, Source};
 use crate::program::{ActionKind, at};
 use crate::record::{Masked, Opened, Record, View};
 
@@ -24,6 +24,11 @@ pub enum Scope {
     Own,
     /// Their own and everyone else's.
     Any,
+}
+
+#[inline(never)]
+fn judge<R: Record>(machine: &Machine<'_, R>, plan: &Plan) -> Ruling {
+    machine.judge(plan, machine.baseline(plan))
 }
 
 impl<'a> Caller<'a> {
@@ -44,11 +49,20 @@ impl<'a> Caller<'a> {
 
     #[inline(always)]
     pub(super) fn by_shortcut<R: Record>(&self, bound: &Bound, before: &R, after: &R) -> Option<Decision<'a>> {
-        let (layout, fitted) = self.shortcut(bound)?;
+        let ((layout, fitted), plan) = (self.shortcut(bound)?, &bound.plans.main);
         let view = |fields| View { fields, layout: Some(layout) };
-        let frame = Frame { facts: &self.facts, answers: &[], before: view(before), after: view(after) };
-        let (machine, plan) = (Machine { code: &fitted.code, before, after, frame }, &bound.plans.main);
-        Some(Decision { policy: self.policy, result: Ok(machine.judge(plan, machine.baseline(plan))) })
+        let machine = || {
+            let frame = Frame { facts: &self.facts, answers: &[], before: view(before), after: view(after) };
+            Machine { code: &fitted.code, before, after, frame }
+        };
+        let ruling = match fitted.table.as_ref().filter(|_| !plan.indexed_roles.meets(&self.facts.roles)) {
+            Some(table) => {
+                let (kind, cause) = *table.look_up(&self.facts, before, Some(after), machine)?;
+                Ruling::new(kind, cause).for_roles(&self.facts.roles)
+            }
+            None => judge(&machine(), plan),
+        };
+        Some(Decision { policy: self.policy, result: Ok(ruling) })
     }
 
     #[inline(never)]
@@ -107,7 +121,7 @@ impl<'a> Caller<'a> {
         self.decide(Target::Bound(&action.bound), |trace| {
             self.accept(&action.bound, "check_action", &[])?;
             let (ruling, is_whole) = self.without_row(&action.bound.plans, Question::default(), trace)?;
-            Ok(if ruling.is_allow() && !is_whole { Ruling::Conditional } else { ruling })
+            Ok(if ruling.is_allow() && !is_whole { Ruling::CONDITIONAL } else { ruling })
         })
     }
 

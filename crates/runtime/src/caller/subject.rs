@@ -32,7 +32,7 @@ impl Which {
 
     #[inline]
     pub(super) fn validator(self, loaded: &Loaded) -> Validator<'_> {
-        Validator { loaded, part: self.part(), strict: false }
+        Validator { loaded, part: self.part(), strict: false, are_claims: true }
     }
 }
 
@@ -109,7 +109,7 @@ impl Policy {
         shape.fields.map(layout).transpose().map(drop)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn subject<'a, S: Record>(&'a self, which: Which, subject: &'a S) -> Result<Given<'a>, Error> {
         let Some(shape) = S::SHAPE.fields else {
             return self.parse_subject(which, subject.as_json().unwrap_or(&serde_json::Value::Null));

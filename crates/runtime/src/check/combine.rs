@@ -3,10 +3,10 @@
 use smallvec::SmallVec;
 
 use crate::acl::AclVerdict;
-use crate::decision::{Cause, Ruling};
+use crate::decision::{Cause, DenialCode, Kind, Ruling};
 use crate::machine::Machine;
 use crate::plan::{Plan, Planned, RuleList, Source};
-use crate::program::ANONYMOUS;
+
 use crate::record::FieldSet;
 use crate::value::Fields;
 
@@ -48,13 +48,16 @@ impl<A: Fields> Machine<'_, A> {
         let by_acl = baseline.entry.map(Cause::Acl);
         let granted_by = if baseline.grants { Some(by_acl) } else { self.first(&plan.allows).map(cause) };
         let Some(granted_by) = granted_by else {
-            let is_anonymous = self.frame.facts.roles.contains(ANONYMOUS);
-            return Ruling::NoGrant { cause: by_acl.filter(|_| !baseline.lacks_chown), is_anonymous };
+            let cause = by_acl.filter(|_| !baseline.lacks_chown);
+            return Ruling::refusing(DenialCode::NoGrant, cause).for_roles(&self.frame.facts.roles);
         };
         if let Some(restriction) = self.first(&plan.restrictions) {
-            return Ruling::Restricted(cause(restriction));
+            return Ruling::refusing(DenialCode::Restricted, cause(restriction));
         }
-        self.first(&plan.denies).map_or(Ruling::Allow(granted_by), |deny| Ruling::Denied(cause(deny)))
+        match self.first(&plan.denies) {
+            Some(deny) => Ruling::refusing(DenialCode::Denied, cause(deny)),
+            None => Ruling::new(Kind::Allow, granted_by),
+        }
     }
 
     /// The fields that may be read or written.
@@ -70,6 +73,7 @@ impl<A: Fields> Machine<'_, A> {
         permitted
     }
 
+    #[inline]
     pub(crate) fn causes(&self, plan: &Plan, baseline: Baseline, ruling: &Ruling) -> Causes {
         deciding(plan, baseline, ruling, |list, causes| {
             self.each(list, |rule| causes.extend(rule.rule().map(Cause::Rule)))
@@ -84,17 +88,19 @@ pub(crate) fn deciding(
     ruling: &Ruling,
     add_holding: impl Fn(&RuleList, &mut Causes),
 ) -> Causes {
-    let (lists, is_baseline): (&[&RuleList], bool) = match ruling {
-        Ruling::Allow(_) => (&[&plan.allows], baseline.grants),
-        Ruling::NoGrant { .. } => (&[], !baseline.lacks_chown),
-        Ruling::Restricted(_) => (&[&plan.restrictions], false),
-        Ruling::Denied(_) => (&[&plan.denies], false),
-        Ruling::Field(_) => (&[&plan.allows, &plan.hides], false),
-        Ruling::Conditional => (&[], false),
+    let (lists, is_baseline): (&[&RuleList], bool) = match ruling.kind {
+        Kind::Allow => (&[&plan.allows], baseline.grants),
+        Kind::Deny(DenialCode::NoGrant) => (&[], !baseline.lacks_chown),
+        Kind::Deny(DenialCode::Restricted) => (&[&plan.restrictions], false),
+        Kind::Deny(DenialCode::Denied) => (&[&plan.denies], false),
+        Kind::Deny(DenialCode::Field) => (&[&plan.allows, &plan.hides], false),
+        Kind::Conditional => (&[], false),
     };
     let mut causes: Causes = baseline.entry.filter(|_| is_baseline).map(Cause::Acl).into_iter().collect();
     lists.iter().for_each(|list| add_holding(list, &mut causes));
-    causes.sort_unstable();
-    causes.dedup();
+    if causes.len() > 1 {
+        causes.sort_unstable();
+        causes.dedup();
+    }
     causes
 }

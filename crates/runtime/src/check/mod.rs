@@ -82,7 +82,7 @@ impl<'a> Check<'a> {
         let (plan, view) = (self.plan, self.view(row));
         self.note_row(view);
         if self.caller.is_unchecked() {
-            return Ok((Ruling::Allow(None), plan.all_fields.clone()));
+            return Ok((Ruling::ALLOW, plan.all_fields.clone()));
         }
         self.validate(Part::STORED_ROW, view, &self.wanted().before, Novelty::Stored)?;
         let answers = self.caller.prepare(plan)?;
@@ -90,12 +90,10 @@ impl<'a> Check<'a> {
         let machine = Machine { code: self.fit.map_or(&plan.code, |(_, it)| &it.code), before: row, after: row, frame };
         let baseline = machine.baseline(plan);
         let mut ruling = machine.judge(plan, baseline);
-        let visible = match ruling {
-            Ruling::Allow(_) if plan.limits_fields => {
-                machine.permitted(baseline.grants, &plan.allows, &plan.hides, &plan.all_fields)
-            }
-            Ruling::Allow(_) => plan.all_fields.clone(),
-            _ => FieldSet::default(),
+        let visible = match (ruling.is_allow(), plan.limits_fields) {
+            (true, true) => machine.permitted(baseline.grants, &plan.allows, &plan.hides, &plan.all_fields),
+            (true, false) => plan.all_fields.clone(),
+            (false, _) => FieldSet::default(),
         };
         for name in named.iter().map(AsRef::as_ref) {
             if !visible.contains(named_field(self.loaded(), plan.record, name)?) && ruling.is_allow() {
@@ -113,7 +111,7 @@ impl<'a> Check<'a> {
         look_up: impl FnOnce(&Acl, &RoleSet) -> Result<Option<AclVerdict>, Error>,
     ) -> Result<Ruling, Error> {
         if self.caller.is_unchecked() {
-            return Ok(Ruling::Allow(None));
+            return Ok(Ruling::ALLOW);
         }
         let (plan, core, facts) = (self.plan, &self.caller.policy.core, &self.caller.facts);
         let answers = self.caller.prepare(plan)?;

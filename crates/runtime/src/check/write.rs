@@ -59,7 +59,7 @@ impl<'a> Check<'a> {
         let (plan, caller) = (self.plan, self.caller);
         self.note_row(before.unwrap_or(after));
         if caller.is_unchecked() {
-            return Ok(Written { ruling: Ruling::Allow(None), effects: Effects::default(), altered: None });
+            return Ok(Written { ruling: Ruling::ALLOW, effects: Effects::default(), altered: None });
         }
         let part = Part::new_row(before.is_some());
         if let Some(before) = before {

@@ -36,7 +36,7 @@ impl<'a> Explainer<'_, 'a> {
 
     pub(crate) fn add_decision(&self, explanation: &mut Explanation, baseline: Option<Baseline>) {
         let plan = self.plan;
-        explanation.roles = self.held_roles();
+        (explanation.roles, explanation.ignored_roles) = (self.held_roles(), self.ignored_roles());
         explanation.baseline = baseline.map(|baseline| self.baseline(baseline));
         let granting = [(&plan.allows, RuleEffect::Allow), (&plan.restrictions, RuleEffect::Restrict)];
         self.add_rules(
@@ -137,6 +137,7 @@ impl Caller<'_> {
             code: None,
             message: None,
             roles: Vec::new(),
+            ignored_roles: Vec::new(),
             baseline: None,
             rules: Vec::new(),
         };

@@ -26,6 +26,9 @@ pub struct Explanation {
     pub message: Option<String>,
     /// The caller's roles. A derived one is here only if a rule for this request names it.
     pub roles: Vec<HeldRole>,
+    /// The names in `user.roles` that the policy does not know, or that cannot be claimed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ignored_roles: Vec<String>,
     /// What the ACL or the default says; `None` if that depends on a row that the request lacks.
     pub baseline: Option<BaselineTrace>,
     /// The rules that cover the model and the action, in source order.

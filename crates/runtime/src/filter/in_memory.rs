@@ -5,8 +5,8 @@ use super::residual::{Permissions, Surviving};
 use crate::condition::Node;
 use crate::error::{Error, Part};
 use crate::json::{Reader, masked_text};
-use crate::machine::{Code, Facts, Frame, Linker, Machine};
-use crate::plan::{Planned, RuleList, Source};
+use crate::machine::{Code, Facts, Frame, Linker, Machine, Table};
+use crate::plan::{Planned, RuleList, Source, Wanted};
 use crate::record::{FieldSet, Masked, Novelty, Opened, Record, Validator, View};
 use crate::value::Fields;
 
@@ -37,6 +37,8 @@ pub(super) struct Linked {
     selection: RuleList,
     allows: RuleList,
     hides: RuleList,
+    /// For a struct that needs no validation, and few comparisons.
+    table: Option<Table<Option<FieldSet>>>,
     /// Empty: no fact is left in a residual.
     facts: Facts<'static>,
 }
@@ -53,24 +55,46 @@ impl<R> Filter<R> {
             Some(fit) => linker.finish().fitted(&fit.layout),
             None => linker.finish(),
         };
-        Linked { code, selection, allows, hides, facts: Facts::default() }
+        let mut linked = Linked { code, selection, allows, hides, table: None, facts: Facts::default() };
+        if self.bound.fit.as_ref().is_some_and(|fit| fit.layout.doubtful.is_empty()) && self.wanted().is_empty() {
+            linked.table = Table::new(&linked.code, &[&linked.selection, &linked.allows, &linked.hides], |machine| {
+                self.visible(&linked, machine)
+            });
+        }
+        linked
     }
 
-    /// The visible fields of the row, if it is selected.
     #[inline]
-    fn run<A: Fields>(&self, row: &A, needs_mask: bool) -> Result<Option<FieldSet>, Error> {
-        let (plan, fit) = (&self.bound.plans.main, self.bound.fit.as_deref());
-        let view = View { fields: row, layout: fit.map(|fit| &fit.layout) };
-        let wanted = self.wanted.as_ref().unwrap_or(&fit.map_or(&plan.rows, |fit| &fit.main.rows).before);
-        Validator::of_row(&self.residual.policy, Part::STORED_ROW).whole(view, plan.record, wanted, Novelty::Stored)?;
-        let linked = self.linked.get_or_init(|| self.link());
+    fn linked(&self) -> &Linked {
+        self.linked.get_or_init(|| self.link())
+    }
+
+    fn wanted(&self) -> &Wanted {
+        let rows = self.bound.fit.as_ref().map_or(&self.bound.plans.main.rows, |fit| &fit.main.rows);
+        self.wanted.as_ref().unwrap_or(&rows.before)
+    }
+
+    #[inline]
+    fn machine<'a, A: Fields>(&'a self, linked: &'a Linked, row: &'a A) -> Machine<'a, A> {
+        let view = View { fields: row, layout: self.bound.fit.as_deref().map(|fit| &fit.layout) };
         let frame = Frame { facts: &linked.facts, answers: &[], before: view, after: view };
-        let machine = Machine { code: &linked.code, before: row, after: row, frame };
-        Ok(machine.first(&linked.selection).map(|_| match self.masks {
-            _ if !needs_mask => FieldSet::default(),
-            Some(_) => machine.permitted(false, &linked.allows, &linked.hides, &plan.all_fields),
-            None => plan.all_fields.clone(),
-        }))
+        Machine { code: &linked.code, before: row, after: row, frame }
+    }
+
+    /// The visible fields of the machine's row, if it is selected.
+    fn visible<A: Fields>(&self, linked: &Linked, machine: &Machine<'_, A>) -> Option<FieldSet> {
+        let all = &self.bound.plans.main.all_fields;
+        machine.first(&linked.selection).map(|_| match self.masks {
+            Some(_) => machine.permitted(false, &linked.allows, &linked.hides, all),
+            None => all.clone(),
+        })
+    }
+
+    fn run<A: Fields>(&self, row: &A) -> Result<Option<FieldSet>, Error> {
+        let (machine, validator) =
+            (self.machine(self.linked(), row), Validator::of_row(&self.residual.policy, Part::STORED_ROW));
+        validator.whole(machine.frame.before, self.bound.plans.main.record, self.wanted(), Novelty::Stored)?;
+        Ok(self.visible(self.linked(), &machine))
     }
 }
 
@@ -78,14 +102,28 @@ impl<R: Record> Filter<R> {
     /// Whether the row is selected. To show it, use [`mask`](Filter::mask).
     #[inline]
     pub fn matches(&self, row: &R) -> Result<bool, Error> {
-        Ok(self.run(&Opened::new(&self.bound, Part::STORED_ROW, row)?, false)?.is_some())
+        self.look_up(row).map_or_else(|| Ok(self.open_and_run(row)?.is_some()), |visible| Ok(visible.is_some()))
     }
 
     /// The row with the fields that the caller may see, or `None` if it is not selected. Only a read hides fields.
     #[inline]
     pub fn mask<'r>(&'r self, row: &'r R) -> Result<Option<Masked<'r, R>>, Error> {
-        let visible = self.run(&Opened::new(&self.bound, Part::STORED_ROW, row)?, true)?;
-        Ok(visible.map(|visible| Masked { bound: &self.bound, row, visible }))
+        let masked = |visible| Masked { bound: &self.bound, row, visible };
+        match self.look_up(row) {
+            Some(visible) => Ok(visible.clone().map(masked)),
+            None => Ok(self.open_and_run(row)?.map(masked)),
+        }
+    }
+
+    #[inline(always)]
+    fn look_up(&self, row: &R) -> Option<&Option<FieldSet>> {
+        let linked = self.linked();
+        linked.table.as_ref()?.look_up(&linked.facts, row, None, || self.machine(linked, row))
+    }
+
+    #[inline(never)]
+    fn open_and_run(&self, row: &R) -> Result<Option<FieldSet>, Error> {
+        self.run(&Opened::new(&self.bound, Part::STORED_ROW, row)?)
     }
 
     /// The selected ones of these rows, masked: what to show of the rows that a query gave back.
@@ -99,7 +137,7 @@ impl Filter<serde_json::Value> {
     /// spelling.
     pub fn mask_json(&self, row: &str) -> Result<Option<String>, Error> {
         let (loaded, record) = (&self.bound.core.loaded, self.bound.plans.main.record);
-        let visible = self.run(&Reader::new(loaded).row_text(Part::STORED_ROW, row, record)?, true)?;
+        let visible = self.run(&Reader::new(loaded).row_text(Part::STORED_ROW, row, record)?)?;
         Ok(visible.map(|visible| masked_text(row, |key| visible.has_key(loaded, record, key))))
     }
 }

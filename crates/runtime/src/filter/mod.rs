@@ -76,8 +76,8 @@ pub enum FilterKind {
 }
 
 impl Caller<'_> {
-    /// The filter for an action. For an update it selects the rows that may be updated with nothing changed; see
-    /// [`bulk_update`](Caller::bulk_update). For a create it is the condition on the new row.
+    /// The filter for an action. For an update it selects the rows that may be updated with nothing changed, so it is
+    /// no `WHERE` for an `UPDATE`: [`bulk_update`](Caller::bulk_update) also checks the new values. For a create it is the condition on the new row.
     pub fn filter<R: Record>(&self, action: &Action<R>) -> Result<Filter<R>, Error> {
         self.filter_fields(action, &[])
     }

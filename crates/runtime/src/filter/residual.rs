@@ -6,13 +6,13 @@ use super::simplify::{all, any, not};
 use crate::caller::Caller;
 use crate::check::{Baseline, Trace, deciding, named_field};
 use crate::condition::{Node, Operand, Origin};
-use crate::decision::{Cause, Ruling};
+use crate::decision::{Cause, DenialCode, Kind, Ruling};
 use crate::error::Error;
 use crate::explain::Explainer;
 use crate::json::Document;
 use crate::machine::Frame;
 use crate::plan::{Form, Plan, Planned, Plans, RuleList, Source, first_that_holds};
-use crate::program::{ANONYMOUS, Quantifier, Root};
+use crate::program::{Quantifier, Root};
 
 /// What a request without a row says beyond its action.
 #[derive(Clone, Copy, Default)]
@@ -116,7 +116,7 @@ impl Caller<'_> {
             let permissions = Permissions { baseline: Node::TRUE, allows: Vec::new(), hides: Vec::new() };
             return Ok(Folded {
                 selection: Node::TRUE,
-                ruling: Ruling::Allow(None),
+                ruling: Ruling::ALLOW,
                 permissions,
                 writing: Writing::default(),
             });
@@ -145,23 +145,22 @@ impl Caller<'_> {
         let granted =
             any([&permissions.baseline].into_iter().chain(permissions.allows.iter().map(|(_, left)| left)).cloned());
         let mut rows = Narrowing(Node::TRUE, None);
-        rows.keep(granted, || Ruling::NoGrant { cause: None, is_anonymous: self.facts.roles.contains(ANONYMOUS) });
+        rows.keep(granted, || Ruling::refusing(DenialCode::NoGrant, None).for_roles(&self.facts.roles));
         let first = |list| folder.surviving(list).first().and_then(|(rule, _)| rule.rule()).map(Cause::Rule);
-        rows.keep(not(folder.some_holds(&plan.restrictions)), || Ruling::Restricted(first(&plan.restrictions)));
+        rows.keep(not(folder.some_holds(&plan.restrictions)), || {
+            Ruling::refusing(DenialCode::Restricted, first(&plan.restrictions))
+        });
         rows.keep(not(folder.some_holds(&plan.denies)), || {
             let firing = folder.surviving(&plan.denies).into_iter().min_by_key(|(_, left)| *left != Node::TRUE);
-            Ruling::Denied(firing.and_then(|(deny, _)| deny.rule()).map(Cause::Rule))
+            Ruling::refusing(DenialCode::Denied, firing.and_then(|(deny, _)| deny.rule()).map(Cause::Rule))
         });
         keep_permitted(&mut rows, plan, question, &permissions, &writing, &folder)?;
 
         let Narrowing(selection, refusal) = rows;
         // Of a write that is not shown, any field may yet be sent.
         let is_settled = plan.form == Form::Stored || question.patch.is_some() || permissions.are_unlimited();
-        let ruling = refusal.unwrap_or(if selection == Node::TRUE && is_settled {
-            Ruling::Allow(None)
-        } else {
-            Ruling::Conditional
-        });
+        let ruling =
+            refusal.unwrap_or(if selection == Node::TRUE && is_settled { Ruling::ALLOW } else { Ruling::CONDITIONAL });
         if let Some(trace) = trace {
             self.note_fold(trace, plan, [&early, &folder], &permissions.baseline, &ruling);
         }
@@ -210,8 +209,8 @@ impl Caller<'_> {
         let Some(creating) = plans.creating.as_ref().filter(|_| is_open_ended) else { return Ok((ruling, is_whole)) };
         // An upsert may turn out to be either.
         let (other, is_other_whole) = settle(creating, question, None)?;
-        let agree = ruling.is_allow() == other.is_allow() && !matches!(other, Ruling::Conditional);
-        Ok((if agree { ruling } else { Ruling::Conditional }, is_whole && is_other_whole))
+        let agree = ruling.is_allow() == other.is_allow() && other.kind != Kind::Conditional;
+        Ok((if agree { ruling } else { Ruling::CONDITIONAL }, is_whole && is_other_whole))
     }
 }
 

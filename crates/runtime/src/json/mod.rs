@@ -1,6 +1,7 @@
 //! JSON in and out: rows and claims read into slots, requests, and their answers.
 
 mod document;
+mod fill;
 mod keys;
 mod object;
 mod opaque;

@@ -5,12 +5,13 @@ use std::fmt;
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, Visitor};
 use serde_json::{Map, Value as Json};
 
+use super::fill::Fill;
 use super::keys::{Key, Keys};
 use super::opaque::Opaque;
 use super::reader::Text;
 use super::typed::{Purpose, Typed};
 use super::{Datum, Document};
-use crate::program::{Field, at};
+use crate::program::{Base, Field, at};
 use crate::record::FieldSet;
 
 /// One level of keys, and the slots that they fill.
@@ -45,14 +46,8 @@ impl<'r, 'de> Object<'r, '_, 'de> {
         let (Some(field), Some(slot)) = (at(self.fields, index), self.slots.get_mut(index as usize)) else {
             return Err(self.typed.reader.fail("the policy has no such field"));
         };
-        let may_lack = field.of.is_list() || field.key || field.generated || self.typed.purpose == Purpose::Claims;
-        let optional = field.optional || may_lack || field.relation.is_some();
-        *slot =
-            match (Typed { of: field.of, optional, split: field.split.as_deref(), ..self.typed }).deserialize(from)? {
-                Datum::Null if matches!(slot, Datum::MissingList) => Datum::list(Vec::new()),
-                datum => datum,
-            };
-        Ok(())
+        let fill = Fill { outer: &self.typed, field, slot };
+        if field.of.base == Base::Json { fill.by(|typed| typed.deserialize(from)) } else { from.deserialize_any(fill) }
     }
 
     fn inner(&mut self, keys: &'r Keys) -> Object<'r, '_, 'de> {

@@ -35,7 +35,7 @@ impl<'a> Outcome<'a> {
     #[inline]
     #[must_use]
     pub fn is_allowed(&self) -> bool {
-        matches!(self.result, Ok(Ruling::Allow(_)))
+        self.result.as_ref().is_ok_and(Ruling::is_allow)
     }
 
     /// Turns anything but an allow into an error, for `?`, and gives the [`row`](Outcome::row).
@@ -88,7 +88,7 @@ impl fmt::Display for Outcome<'_> {
         if let Some(message) = message {
             write!(formatter, r#","message":{}"#, quote_whole(&message))?;
         }
-        if let Ok(ruling @ Ruling::Restricted(_)) = &self.result
+        if let (Ok(ruling), Some(DenialCode::Restricted)) = (&self.result, code)
             && let Some(denial) = ruling.denial(self.policy)
         {
             write!(formatter, r#","status":{}"#, denial.status())?;

@@ -10,7 +10,7 @@ use super::{Document, Outcome, Reader};
 use crate::action::Bound;
 use crate::caller::{Caller, Given};
 use crate::check::{Check, Trace, refuse_relations};
-use crate::decision::Ruling;
+use crate::decision::{Kind, Ruling};
 use crate::error::{Error, Part, printable, ticks};
 use crate::explain::Explanation;
 use crate::filter::{BulkUpdate, Filter, Question};
@@ -239,9 +239,9 @@ impl<'a> Request<'a> {
 
     fn without_row(&self, rows: &Rows<'_>, trace: &mut Trace) -> Result<(Ruling, Shown<'a>), Error> {
         rows.ask(|question| match self.caller.without_row(rows.plans, question, Some(trace))?.0 {
-            Ruling::Conditional => {
+            ruling if ruling.kind == Kind::Conditional => {
                 let (_, filter) = self.caller.filter_for::<serde_json::Value>(&self.bound(rows), question, None)?;
-                Ok((Ruling::Conditional, Shown::Filter(Box::new(filter.to_json()))))
+                Ok((ruling, Shown::Filter(Box::new(filter.to_json()))))
             }
             settled => Ok((settled, Shown::Nothing)),
         })

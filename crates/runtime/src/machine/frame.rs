@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use crate::condition::{Node, Operand};
 use crate::json::Document;
-use crate::program::{Quantifier, Root, at};
+use crate::program::{Base, Field, Quantifier, Root, Type, at};
 use crate::record::{Item, View};
 use crate::roles::RoleSet;
 use crate::value::{Timestamp, Value};
@@ -26,9 +26,46 @@ impl Subject<'_> {
     }
 }
 
+/// The user's first few `Int` attributes, read once, since ids are what rules compare most.
+#[derive(Clone, Copy)]
+pub(crate) struct Numbers {
+    pub(super) values: [u64; Numbers::COUNT],
+    /// As bits.
+    pub(super) nulls: u32,
+}
+
+impl Numbers {
+    const COUNT: usize = 3;
+    const NONE: Numbers = Numbers { values: [0; Numbers::COUNT], nulls: (1 << Numbers::COUNT) - 1 };
+
+    /// The attributes that are kept, in order.
+    pub(crate) fn fields(user: &[Field]) -> impl Iterator<Item = u32> {
+        let ints = (0..).zip(user).filter(|(_, field)| field.of == Type::of(Base::Int));
+        ints.map(|(index, _)| index).take(Numbers::COUNT)
+    }
+
+    #[inline(always)]
+    pub(crate) fn read(fields: &[u32], read: impl Fn(u32) -> Option<i64>) -> Numbers {
+        let mut numbers = Numbers::NONE;
+        for (index, value) in numbers.values.iter_mut().enumerate() {
+            if let Some(number) = fields.get(index).and_then(|&field| read(field)) {
+                *value = number.cast_unsigned();
+                numbers.nulls &= !(1 << index);
+            }
+        }
+        numbers
+    }
+
+    #[inline]
+    pub(super) fn get(&self, index: u8) -> Option<i64> {
+        self.values.get(usize::from(index)).filter(|_| self.nulls >> index & 1 == 0).map(|value| value.cast_signed())
+    }
+}
+
 /// What is known of a request before any row.
 pub(crate) struct Facts<'a> {
     pub user: Subject<'a>,
+    pub numbers: Numbers,
     pub context: Subject<'a>,
     pub namespace: Option<Cow<'a, str>>,
     /// Without the derived ones.
@@ -41,6 +78,7 @@ impl Default for Facts<'_> {
     fn default() -> Self {
         Facts {
             user: Subject::Borrowed(View::NOTHING),
+            numbers: Numbers::NONE,
             context: Subject::Borrowed(View::NOTHING),
             namespace: None,
             roles: RoleSet::default(),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Check, Code, Column, Step};
+use super::{Check, Code, Column, Numbers, Step};
 use crate::condition::{Node, Operand, Test};
 use crate::program::{Base, Field, Operator, Root, Schema, at};
 use crate::record::Layout;
@@ -59,7 +59,9 @@ impl<'a> Linker<'a> {
         match root {
             Root::User => Some(Direct::User(index, base(self.user)?)),
             _ if root.is_row() => {
-                Some(Direct::Column(Column { is_after: *root == Root::After, index }, base(self.fields)?))
+                let base = base(self.fields)?;
+                let is_number = matches!(base, Base::Int | Base::Bool);
+                Some(Direct::Column(Column { is_after: *root == Root::After, is_number, index }, base))
             }
             _ => None,
         }
@@ -86,10 +88,12 @@ impl<'a> Linker<'a> {
                 Check::IntBetween(column, least, most)
             }
             (Operator::Equal, Column(column, left), User(field, right))
-            | (Operator::Equal, User(field, left), Column(column, right)) => match (left, right) {
-                (Base::Int, Base::Int) => Check::IntIsUsers(column, field),
-                _ => Check::IsUsers(column, field),
-            },
+            | (Operator::Equal, User(field, left), Column(column, right)) => {
+                match (left, right, (0..).zip(Numbers::fields(self.user)).find(|(_, kept)| *kept == field)) {
+                    (Base::Int, Base::Int, Some((number, _))) => Check::IntIsUsers(column, number),
+                    _ => Check::IsUsers(column, field),
+                }
+            }
             (Operator::Equal, Column(left, _), Column(right, _)) => Check::Same(left, right),
             _ => return None,
         })

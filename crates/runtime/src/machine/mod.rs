@@ -2,11 +2,13 @@
 
 mod frame;
 mod link;
+mod table;
 
 use std::sync::Arc;
 
-pub(crate) use frame::{Facts, Frame, Subject};
+pub(crate) use frame::{Facts, Frame, Numbers, Subject};
 pub(crate) use link::Linker;
+pub(crate) use table::{TABLE_INPUTS, Table};
 
 use crate::condition::Node;
 use crate::constant::Constant;
@@ -33,14 +35,16 @@ struct Step {
 }
 
 /// A scalar field of the stored row or the new one, by its position in the record at hand.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Column {
     is_after: bool,
+    /// It is an `Int` or a `Bool`.
+    is_number: bool,
     index: u32,
 }
 
 /// The comparisons that most rules are made of. Each is a shortcut for walking the same node.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 enum Check {
     Roles(u64),
     IsNull(Column),
@@ -50,8 +54,9 @@ enum Check {
     In(Column, Arc<Constant>),
     /// The enum's variant is one of these bits.
     Variant(Column, u64),
+    /// It equals this one of the user's [`Numbers`].
+    IntIsUsers(Column, u8),
     /// It equals this attribute of the user.
-    IntIsUsers(Column, u32),
     IsUsers(Column, u32),
     Same(Column, Column),
     SameVariant(Column, Column),
@@ -88,9 +93,9 @@ impl<'a, A: Fields> Machine<'a, A> {
             Check::Variant(column, bits) => {
                 self.read(*column, A::variant).is_some_and(|variant| bits >> variant & 1 == 1)
             }
-            Check::IntIsUsers(column, field) => {
-                let (own, user) = (self.read(*column, A::int), user());
-                own.is_some() && own == user.fields.int(user.position(*field))
+            Check::IntIsUsers(column, number) => {
+                let own = self.read(*column, A::int);
+                own.is_some() && own == self.frame.facts.numbers.get(*number)
             }
             Check::IsUsers(column, field) => compare::equal(self.read(*column, A::field), user().value(*field)),
             Check::Same(left, right) => compare::equal(self.read(*left, A::field), self.read(*right, A::field)),

@@ -84,17 +84,20 @@ impl<'a> Builder<'a> {
             decoder.rows.merged =
                 decoder.rows.merged.only(|field| !rules.sets.iter().any(|set| set.covers(Some(field))));
         }
+        let limits_fields = !rules.hides.is_empty() || rules.allows.iter().any(|allow| allow.fields.is_some());
         let mut linker = Linker::new(&program.schema, record);
+        let [allows, denies] = [rules.allows, rules.denies].map(|rules| RuleList::new(rules, &mut linker));
         Some(Plan {
             form: self.form,
             record,
             default_allows: program.default_allows,
-            limits_fields: !rules.hides.is_empty() || rules.allows.iter().any(|allow| allow.fields.is_some()),
+            limits_fields,
+            indexed_roles: allows.indexed_roles().chain(denies.indexed_roles()).collect(),
             baseline: RuleList::ordered(rules.baseline, &mut linker),
             transfer: RuleList::ordered(transfer, &mut linker),
-            allows: RuleList::new(rules.allows, &mut linker),
-            restrictions: RuleList::new(rules.restrictions, &mut linker),
-            denies: RuleList::new(rules.denies, &mut linker),
+            allows,
+            restrictions: RuleList::ordered(rules.restrictions, &mut linker),
+            denies,
             hides: RuleList::new(rules.hides, &mut linker),
             readonly: RuleList::new(rules.readonly, &mut linker),
             sets: RuleList::new(rules.sets, &mut linker),
@@ -152,9 +155,10 @@ impl<'a> Builder<'a> {
             _ => Node::or(parts),
         };
         let (scope, guard) = self.scope(index, rule)?;
-        let mut planned = Planned::new(Source::Rule(index), scope, condition.without_repeats());
+        let mut planned = Planned::new(Source::Rule(index), scope, condition.without_repeats().trimmed());
         if let Some(value) = target.value {
-            let value = planned.value.insert(self.decoder.value(value, self.reading(Root::After, Some(index)))?);
+            let value =
+                planned.value.insert(Box::new(self.decoder.value(value, self.reading(Root::After, Some(index)))?));
             self.decoder.need(value, &guard);
         }
         self.need(&planned.scope, &guard);

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use crate::condition::{Node, Operand};
-use crate::machine::{Linker, NO_MATCH, matched};
+use crate::machine::{Linker, NO_MATCH, TABLE_INPUTS, matched};
 use crate::record::FieldSet;
 
 /// With more role-bound rules than this, looking them up by the caller's roles beats testing each.
@@ -37,7 +37,7 @@ pub(crate) struct Planned {
     pub scope: Node,
     pub condition: Node,
     pub fields: Option<Box<FieldSet>>,
-    pub value: Option<Operand>,
+    pub value: Option<Box<Operand>>,
     /// Where the steps go on if it does not hold.
     pub next: u32,
 }
@@ -61,11 +61,35 @@ impl Planned {
         self.fields.as_ref().is_none_or(|fields| fields.contains(field))
     }
 
+    fn first_role(&self) -> Option<u32> {
+        self.audience()?.next()
+    }
+
     /// The roles of which a caller needs one.
     fn audience(&self) -> Option<impl Iterator<Item = u32>> {
         let parts = if let Node::And(parts) = &self.scope { parts } else { std::slice::from_ref(&self.scope) };
         parts.iter().find_map(|part| if let Node::Roles(roles) = part { Some(roles.iter()) } else { None })
     }
+}
+
+/// Where there are many rules for particular roles, the first role whose rules are looked up and not tested in turn.
+///
+/// The compiler numbers the most-named roles first. Their rules stay in the chain while that leaves it half a table to
+/// share with the other lists.
+fn first_indexed_role(rules: &[Planned]) -> Option<u32> {
+    let mut by_role: Vec<(u32, &Planned)> = rules.iter().filter_map(|rule| Some((rule.first_role()?, rule))).collect();
+    if by_role.len() <= SCANNED {
+        return None;
+    }
+    by_role.sort_by_key(|(role, _)| *role);
+    let mut room = Some(TABLE_INPUTS / 2);
+    let overflows = |(_, rule): &(u32, &Planned)| {
+        let mut operands = 0;
+        rule.condition.each_operand(&mut |_| operands += 1);
+        room = room.and_then(|room| room.checked_sub(1 + operands / 2));
+        room.is_none()
+    };
+    by_role.into_iter().find(overflows).map(|(role, _)| role)
 }
 
 pub(crate) struct RuleList {
@@ -79,19 +103,19 @@ pub(crate) struct RuleList {
 impl RuleList {
     /// For rules whose order has no meaning.
     pub(crate) fn new(rules: Vec<Planned>, linker: &mut Linker<'_>) -> RuleList {
-        let is_indexed = rules.iter().filter(|rule| rule.audience().is_some()).count() > SCANNED;
-        RuleList::link(rules, is_indexed, linker)
+        let indexed_from = first_indexed_role(&rules);
+        RuleList::link(rules, indexed_from, linker)
     }
 
     pub(crate) fn ordered(rules: Vec<Planned>, linker: &mut Linker<'_>) -> RuleList {
-        RuleList::link(rules, false, linker)
+        RuleList::link(rules, None, linker)
     }
 
-    fn link(mut rules: Vec<Planned>, is_indexed: bool, linker: &mut Linker<'_>) -> RuleList {
+    fn link(mut rules: Vec<Planned>, indexed_from: Option<u32>, linker: &mut Linker<'_>) -> RuleList {
         let (mut entry, mut by_role) = (NO_MATCH, HashMap::<u32, Vec<u32>>::default());
         rules.shrink_to_fit();
         for (position, rule) in rules.iter_mut().enumerate().rev() {
-            let is_apart = is_indexed && rule.audience().is_some();
+            let is_apart = indexed_from.zip(rule.first_role()).is_some_and(|(from, role)| role >= from);
             rule.next = if is_apart { NO_MATCH } else { entry };
             let condition = linker.link(&rule.condition, matched(position), rule.next);
             let start = linker.link(&rule.scope, condition, rule.next);
@@ -101,7 +125,11 @@ impl RuleList {
             }
         }
         by_role.values_mut().for_each(|entries| entries.reverse());
-        RuleList { rules, entry, by_role: is_indexed.then(|| Box::new(by_role)) }
+        RuleList { rules, entry, by_role: indexed_from.map(|_| Box::new(by_role)) }
+    }
+
+    pub(crate) fn indexed_roles(&self) -> impl Iterator<Item = u32> {
+        self.by_role.iter().flat_map(|by_role| by_role.keys().copied())
     }
 
     /// Whether a rule of the list takes in this field.

@@ -13,6 +13,7 @@ use crate::condition::{Node, Operand};
 use crate::machine::Code;
 use crate::program::ActionKind;
 use crate::record::FieldSet;
+use crate::roles::RoleMap;
 
 /// The rows that a plan's conditions see.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,6 +68,8 @@ pub(crate) struct Plan {
     pub hides: RuleList,
     pub readonly: RuleList,
     pub sets: RuleList,
+    /// The roles by which allow or deny rules are looked up.
+    pub indexed_roles: RoleMap,
     /// Whether some rule can permit less than `all_fields`.
     pub limits_fields: bool,
     pub all_fields: FieldSet,

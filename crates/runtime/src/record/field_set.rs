@@ -1,63 +1,83 @@
 //! Sets of a model's fields.
 
+use std::collections::BTreeSet;
+
 /// Bit 0 stands for every key that the model does not declare, and the fields follow. Up to 127 need no allocation.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct FieldSet {
-    low: u128,
-    /// Sorted.
-    high: Vec<u32>,
+    low: [u64; 2],
+    /// Never empty.
+    #[expect(clippy::box_collection, reason = "a set goes with every masked row, so its rare part is one word")]
+    high: Option<Box<BTreeSet<u32>>>,
 }
 
 const INLINE: u32 = u128::BITS - 1;
 
 impl FieldSet {
+    #[inline]
+    fn bits(&self) -> u128 {
+        let [first, second] = self.low;
+        u128::from(second) << u64::BITS | u128::from(first)
+    }
+
+    #[inline]
+    fn set_bits(&mut self, bits: u128) {
+        self.low = [bits as u64, (bits >> u64::BITS) as u64];
+    }
+
     /// `None` is the undeclared keys.
+    #[inline]
     pub(crate) fn insert(&mut self, field: Option<u32>) {
         match field {
-            Some(field @ INLINE..) => {
-                if let Err(position) = self.high.binary_search(&field) {
-                    self.high.insert(position, field);
-                }
-            }
-            _ => self.low |= bit(field),
+            Some(field @ INLINE..) => drop(self.high.get_or_insert_default().insert(field)),
+            _ => self.set_bits(self.bits() | bit(field)),
         }
     }
 
     #[inline]
     pub(crate) fn contains(&self, field: Option<u32>) -> bool {
         match field {
-            Some(field @ INLINE..) => self.high.binary_search(&field).is_ok(),
-            _ => self.low & bit(field) != 0,
+            Some(field @ INLINE..) => self.high.as_ref().is_some_and(|high| high.contains(&field)),
+            _ => self.bits() & bit(field) != 0,
         }
     }
 
     #[inline]
     pub(crate) fn add(&mut self, other: &FieldSet) {
-        self.low |= other.low;
-        other.high.iter().for_each(|&field| self.insert(Some(field)));
+        self.set_bits(self.bits() | other.bits());
+        if let Some(more) = &other.high {
+            self.high.get_or_insert_default().extend(&**more);
+        }
     }
 
     #[inline]
     pub(crate) fn remove(&mut self, other: &FieldSet) {
-        self.low &= !other.low;
-        if !other.high.is_empty() {
-            self.high.retain(|&field| !other.contains(Some(field)));
+        self.set_bits(self.bits() & !other.bits());
+        if let (Some(high), Some(less)) = (&self.high, &other.high) {
+            self.high = Some(Box::new(&**high - &**less)).filter(|left| !left.is_empty());
         }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.low == 0 && self.high.is_empty()
+        self.bits() == 0 && self.high.is_none()
     }
 
     /// The declared fields in the set.
     pub(crate) fn iter(&self) -> impl Iterator<Item = u32> {
-        let mut bits = self.low >> 1;
+        let mut bits = self.bits() >> 1;
         let low = std::iter::from_fn(move || {
             let field = (bits != 0).then(|| bits.trailing_zeros())?;
             bits &= bits - 1;
             Some(field)
         });
-        low.chain(self.high.iter().copied())
+        low.chain(self.high.iter().flat_map(|high| high.iter().copied()))
+    }
+}
+
+impl Clone for FieldSet {
+    #[inline]
+    fn clone(&self) -> FieldSet {
+        FieldSet { low: self.low, high: self.high.as_ref().map(Box::clone) }
     }
 }
 

@@ -48,12 +48,14 @@ pub(crate) struct Validator<'a> {
     pub part: Part<'a>,
     /// An optional attribute must be given too.
     pub strict: bool,
+    /// It is a user or a context.
+    pub are_claims: bool,
 }
 
 impl<'a> Validator<'a> {
     #[inline]
     pub(crate) fn of_row(policy: &'a Policy, part: Part<'a>) -> Validator<'a> {
-        Validator { loaded: &policy.core.loaded, part, strict: policy.settings.strict_rows }
+        Validator { loaded: &policy.core.loaded, part, strict: policy.settings.strict_rows, are_claims: false }
     }
 
     #[inline]
@@ -115,13 +117,28 @@ impl<'a> Validator<'a> {
         for (index, inner) in wanted.fields() {
             let Some(field) = at(fields, index) else { continue };
             let item = view.get(index);
+            if !matches!(item.value, Value::Missing | Value::Null | Value::List(_) | Value::Record(_)) {
+                continue;
+            }
             let checked = match field.relation {
                 Some(relation) => related(view, at(fields, relation.near), item, field, relation, novelty),
+                None if self.is_left_empty(view, item, field, inner) => self.empty(field, inner),
                 None => self.present(view, index, item.value, field),
             };
             checked.and_then(|()| self.inside(item, field.of, inner)).map_err(|fault| fault.in_field(field))?;
         }
         Ok(())
+    }
+
+    /// Tokens and contexts leave out an object that has nothing in it.
+    fn is_left_empty(self, view: View<'_>, item: Item<'_>, field: &Field, inner: &Wanted) -> bool {
+        self.are_claims && view.layout.is_none() && item.value.is_null() && !field.optional && !inner.is_empty()
+    }
+
+    fn empty(self, field: &Field, wanted: &Wanted) -> Result<(), Fault> {
+        let Type { base: Base::Record(record), lists: 0 } = field.of else { return Ok(()) };
+        let is_scalar = |index| at(self.loaded.schema().fields(record), index).is_some_and(|it| !it.of.is_list());
+        self.record(View::NOTHING, record, &wanted.only(is_scalar), Novelty::Stored)
     }
 
     #[inline]

@@ -2,21 +2,34 @@
 
 mod set;
 
+pub(crate) use set::RoleMap;
 pub use set::RoleSet;
 
 use crate::limits::ROLE_INCLUSIONS;
 use crate::name_map::NameMap;
 use crate::program::{ALL, ANONYMOUS, AUTHENTICATED, BUILT_IN_ROLES, Role, Schema, at};
-use crate::record::View;
-use crate::value::Value;
+use crate::record::{Layout, View};
+use crate::value::{Fields, Value};
 
 /// A user's attribute whose text names roles.
 pub(crate) struct Claim {
     pub path: Vec<u32>,
     /// Empty for `user.roles`.
     pub prefix: String,
-    /// What each text gives, included roles too.
-    pub gives: NameMap<RoleSet>,
+    pub gives: RoleNames,
+}
+
+/// What each text gives, included roles too.
+#[derive(Default)]
+pub struct RoleNames(pub(crate) NameMap<RoleSet>);
+
+impl RoleNames {
+    /// Gives the first 64 of the name's roles as bits, which can stay in a register, and adds any others to `rest`.
+    #[inline(always)]
+    pub(crate) fn add(&self, name: Value<'_>, rest: &mut RoleSet) -> u64 {
+        let Value::Text(name) = name else { return 0 };
+        self.0.get(name).map_or(0, |gives| rest.add_rest(gives))
+    }
 }
 
 pub(crate) struct Entry {
@@ -100,37 +113,33 @@ impl Roles {
         at(&self.entries, index).filter(|entry| entry.condition.is_none()).map(|entry| &entry.gives)
     }
 
-    #[inline]
-    pub(crate) fn built_in(&self, authenticated: bool) -> &RoleSet {
-        if authenticated { &self.authenticated } else { &self.anonymous }
-    }
-
-    /// Adds the roles that the user's attributes name.
-    pub(crate) fn add_claimed(&self, user: View<'_>, roles: &mut RoleSet) {
+    /// The built-in roles of a user, and those that their attributes name.
+    #[inline(always)]
+    pub(crate) fn of<U: Fields>(&self, user: &U, layout: Option<&Layout>, id: Option<u32>) -> RoleSet {
+        let view = View { fields: user, layout };
+        let is_known = id.is_some_and(|id| !user.field(view.position(id)).is_null());
+        let built_in = if is_known { &self.authenticated } else { &self.anonymous };
+        let mut roles = RoleSet::default();
+        let mut bits = roles.add_rest(built_in);
         for claim in &self.claims {
-            claim.each_text(user, |text| {
-                if let Some(gives) = claim.gives.get(text) {
-                    roles.add(gives);
-                }
-            });
+            bits |= match if let [field] = *claim.path { user.field(view.position(field)) } else { claim.value(view) } {
+                Value::List(list) => list.add_roles(&claim.gives, &mut roles),
+                single => claim.gives.add(single, &mut roles),
+            };
         }
+        roles.add_bits(bits);
+        roles
     }
 }
 
 impl Claim {
-    #[inline]
-    pub(crate) fn each_text(&self, user: View<'_>, mut visit: impl FnMut(&str)) {
-        match user.at(&self.path).value {
-            Value::Text(text) => visit(text),
-            Value::List(list) => {
-                for index in 0..list.length() {
-                    if let Value::Text(text) = list.element(index) {
-                        visit(text);
-                    }
-                }
-            }
-            _ => {}
-        }
+    fn value<'a>(&self, user: View<'a>) -> Value<'a> {
+        user.at(&self.path).value
+    }
+
+    pub(crate) fn texts<'a>(&self, user: View<'a>) -> impl Iterator<Item = &'a str> {
+        let value = self.value(user);
+        value.elements().chain([value]).filter_map(Value::as_text)
     }
 }
 
@@ -138,14 +147,14 @@ impl Claim {
 fn claims(schema: &Schema, entries: &mut [Entry]) -> Vec<Claim> {
     let plain = schema.user_field("roles").map(|(index, _)| (vec![index], ""));
     let prefixed = schema.role_sources.iter().filter_map(|source| Some((source.user.clone()?, &*source.prefix)));
-    let claim = |(path, prefix): (_, &str)| Claim { path, prefix: prefix.to_owned(), gives: NameMap::default() };
+    let claim = |(path, prefix): (_, &str)| Claim { path, prefix: prefix.to_owned(), gives: RoleNames::default() };
     let mut claims: Vec<Claim> = plain.into_iter().chain(prefixed).map(claim).collect();
     for entry in entries.iter_mut().skip(BUILT_IN_ROLES.len()).filter(|entry| entry.condition.is_none()) {
         let prefixes = schema.role_sources.iter().map(|source| source.prefix.as_str());
         let prefix = prefixes.filter(|prefix| entry.name.starts_with(prefix)).max_by_key(|prefix| prefix.len());
         for (index, claim) in (0..).zip(&mut claims).filter(|(_, claim)| claim.prefix == prefix.unwrap_or_default()) {
             let text = entry.name.strip_prefix(&claim.prefix).unwrap_or_default();
-            claim.gives.entry(text, || entry.gives.clone());
+            claim.gives.0.entry(text, || entry.gives.clone());
             entry.prefixed_claims.extend(prefix.map(|_| index));
         }
     }

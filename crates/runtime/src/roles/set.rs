@@ -19,19 +19,33 @@ impl RoleSet {
         }
     }
 
-    #[inline]
     pub(crate) fn add(&mut self, other: &RoleSet) {
-        self.bits |= other.bits;
+        let bits = self.add_rest(other);
+        self.add_bits(bits);
+    }
+
+    #[inline(always)]
+    pub(crate) fn add_bits(&mut self, bits: u64) {
+        self.bits |= bits;
+    }
+
+    /// Adds the other's later roles, and gives its first 64 as bits.
+    #[inline(always)]
+    pub(crate) fn add_rest(&mut self, other: &RoleSet) -> u64 {
         if !other.rest.is_empty() {
-            self.add_rest(other);
+            self.insert_all(&other.rest);
         }
+        other.bits
     }
 
     #[inline(never)]
-    fn add_rest(&mut self, other: &RoleSet) {
-        other.rest.iter().for_each(|&role| self.insert(role));
+    fn insert_all(&mut self, roles: &[u32]) {
+        for &role in roles {
+            if self.rest.last().is_none_or(|&last| last < role) { self.rest.push(role) } else { self.insert(role) }
+        }
     }
 
+    #[inline]
     pub(crate) fn contains(&self, role: u32) -> bool {
         if role < u64::BITS { self.bits >> role & 1 == 1 } else { self.rest.binary_search(&role).is_ok() }
     }
@@ -43,6 +57,7 @@ impl RoleSet {
     }
 
     /// The whole set as one word, if it fits.
+    #[inline]
     pub(crate) fn as_bits(&self) -> Option<u64> {
         self.rest.is_empty().then_some(self.bits)
     }
@@ -75,5 +90,31 @@ impl FromIterator<u32> for RoleSet {
         let mut set = RoleSet::default();
         roles.into_iter().for_each(|role| set.insert(role));
         set
+    }
+}
+
+/// A set of very many roles, with a bit for every role up to its last.
+#[derive(Default)]
+pub(crate) struct RoleMap(Vec<u64>);
+
+impl RoleMap {
+    #[inline(always)]
+    pub(crate) fn meets(&self, roles: &RoleSet) -> bool {
+        let has = |&role: &u32| {
+            self.0.get((role / u64::BITS) as usize).is_some_and(|word| word >> (role % u64::BITS) & 1 == 1)
+        };
+        self.0.first().is_some_and(|first| first & roles.bits != 0 || roles.rest.iter().any(has))
+    }
+}
+
+impl FromIterator<u32> for RoleMap {
+    fn from_iter<I: IntoIterator<Item = u32>>(roles: I) -> RoleMap {
+        let mut words = Vec::new();
+        for role in roles {
+            let index = (role / u64::BITS) as usize;
+            words.resize(words.len().max(index + 1), 0);
+            words.iter_mut().skip(index).take(1).for_each(|word| *word |= 1 << (role % u64::BITS));
+        }
+        RoleMap(words)
     }
 }

@@ -12,6 +12,8 @@ pub use literal::Literal;
 pub use timestamp::Timestamp;
 pub use uuid::Uuid;
 
+use crate::roles::{RoleNames, RoleSet};
+
 /// A value read in place.
 #[derive(Clone, Copy)]
 pub enum Value<'a> {
@@ -66,6 +68,15 @@ pub trait List: Sync {
     fn length(&self) -> usize;
 
     fn element(&self, index: usize) -> Value<'_>;
+
+    /// Does [`RoleNames::add`] for each element. It is here so that the loop is compiled for each type of list.
+    fn add_roles(&self, names: &RoleNames, rest: &mut RoleSet) -> u64 {
+        let mut bits = 0;
+        for index in 0..self.length() {
+            bits |= names.add(self.element(index), rest);
+        }
+        bits
+    }
 
     /// Whether an element equals the value.
     fn has(&self, value: Value<'_>) -> bool {

@@ -244,3 +244,16 @@ fn everything_crosses_threads() {
     assert!(shared::<Policy>() && shared::<Caller<'_>>() && shared::<Action<Page>>());
     assert!(shared::<Filter<Page>>() && shared::<SharedPolicy>() && shared::<policy_runtime::Refusal>());
 }
+
+#[test]
+fn a_left_out_record_of_the_context_has_no_keys() {
+    let policy = compile(
+        "context { params: { id: Int?, tags: [String], inner: { key: Int } } }\nmodel m { meta: { rank: Int? } }\n\
+         allow read on m when { context.params: { id: null, tags: { _all: \"a\" } } }\n\
+         allow list on m when { context.params.inner.key: 1 }\nallow delete on m when { meta.rank: null }",
+    );
+    let message = |action| policy.decide(&json!({"model": "m", "action": action, "row": {}}).to_string()).message();
+    assert_eq!(message("read"), None);
+    assert!(message("list").unwrap().starts_with("context.params.inner.key: expected Int"));
+    assert!(message("delete").unwrap().starts_with("row.meta: expected record"));
+}
