@@ -1,5 +1,4 @@
-//! Embeddable runtime for policyc.
-
+#![doc = include_str!("overview.md")]
 #![forbid(unsafe_code)]
 
 #[doc(hidden)]
