@@ -13,6 +13,7 @@ use crate::json::Document;
 use crate::machine::Frame;
 use crate::plan::{Form, Plan, Planned, Plans, RuleList, Source, first_that_holds};
 use crate::program::{Quantifier, Root};
+use crate::record::FieldSet;
 
 /// What a request without a row says beyond its action.
 #[derive(Clone, Copy, Default)]
@@ -228,9 +229,11 @@ fn keep_permitted(
         rows.keep(Node::FALSE, || Ruling::nulled(field));
     }
     let is_limited = !permissions.are_unlimited();
+    let mut seen = FieldSet::default();
     for name in question.fields {
         let field = named_field(folder.loaded, plan.record, name)?;
-        if is_limited {
+        if is_limited && !seen.contains(field) {
+            seen.insert(field);
             rows.keep(permissions.of(field), || Ruling::invisible(name));
         }
     }

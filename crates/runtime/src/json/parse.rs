@@ -12,6 +12,7 @@ use super::reader::{Reader, Text};
 use super::{Datum, Document, Purpose};
 use crate::caller::{CONTEXT, USER, Which};
 use crate::error::{Part, ticks};
+use crate::limits::CALLS;
 use crate::policy::Core;
 use crate::program::{Base, Type, at};
 use crate::value::Timestamp;
@@ -94,6 +95,9 @@ impl<'de> PartsReader<'_, '_, 'de> {
 
     fn externs<A: MapAccess<'de>>(&self, from: &mut A) -> Result<Option<Map<String, Json>>, A::Error> {
         match from.next_value_seed(Opaque::new(self.reader))? {
+            Json::Object(answers) if answers.len() > CALLS => {
+                Err(self.reader.fail(format!("it has more than {CALLS} answers")))
+            }
             Json::Object(answers) => Ok(Some(answers)),
             Json::Null => Ok(None),
             _ => Err(self.reader.fail("expected an object of answers by name")),

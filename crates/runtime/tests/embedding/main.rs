@@ -10,6 +10,7 @@ mod entitlements;
 mod explain;
 mod externs;
 mod filters;
+mod limits;
 mod reload;
 mod writes;
 
