@@ -11,6 +11,8 @@ use crate::value::Literal;
 const LISTED: usize = 500;
 /// Past this many parameters, none is spent on what only helps the planner.
 const SPARE_PARAMETERS: usize = 5_000;
+/// What searching for one UUID on SQLite costs, in values of a list.
+const RANGE_COST: usize = 10;
 
 pub(super) fn symbol(operator: Operator) -> Written<&'static str> {
     Ok(match operator {
@@ -54,13 +56,16 @@ impl<'a> Writer<'a> {
         }
         let mut values: Vec<_> = constants.iter().filter_map(|constant| self.encode(term.domain, constant)).collect();
         let is_plain = match (term.domain, self.dialect) {
-            (Domain::Uuid, Dialect::MySql | Dialect::Sqlite) => wants_index && !self.must_not_miss,
+            (Domain::Uuid, Dialect::Sqlite) if wants_index && self.can_list(values.len() * RANGE_COST) => {
+                return Ok(self.among_uuid_spellings(term, values));
+            }
+            (Domain::Uuid, Dialect::MySql) => wants_index && !self.must_not_miss && self.can_list(2 * values.len()),
             // A native enum has no collation, and its cast no index.
             (Domain::Text, Dialect::Postgres) => term.is_enum,
             _ => false,
-        } && (self.dialect != Dialect::MySql || self.can_list(2 * values.len()));
+        };
         if is_plain && term.domain == Domain::Uuid {
-            // An index that minds case cannot be searched in any case, but it can for both usual spellings.
+            // The default collations ignore case. Under one that minds it, these are the two usual spellings.
             let upper = |value: &Literal| Some(Literal::String(text_of(value)?.to_ascii_uppercase()));
             values.extend(values.iter().filter_map(upper).collect::<Vec<_>>());
         }
@@ -101,6 +106,29 @@ impl<'a> Writer<'a> {
             parameters.iter_mut().for_each(|mark| *mark = format!("CONVERT({mark} USING utf8mb4) COLLATE utf8mb4_bin"));
         }
         self.sifted(among(&term.sql, &parameters), exact)
+    }
+
+    /// SQLite's index on text minds case. Every spelling of a UUID lies between its upper and its lower case, and a
+    /// range for each spelling of its first two letters is narrow enough to hold little else.
+    fn among_uuid_spellings(&mut self, term: &Term, values: Vec<Literal>) -> Condition {
+        let mut ranges = Vec::new();
+        for uuid in values.iter().filter_map(text_of) {
+            let mut bounds = vec![[uuid.to_ascii_uppercase(), uuid.to_owned()]];
+            for (position, letter) in uuid.match_indices(char::is_alphabetic).take(2) {
+                let spelled = |mut bound: String, letter: &str| {
+                    bound.replace_range(position..=position, letter);
+                    bound
+                };
+                let cases = [letter.to_ascii_uppercase(), letter.to_owned()];
+                let split = |range: &[String; 2]| cases.each_ref().map(|case| range.clone().map(|bound| spelled(bound, case)));
+                bounds = bounds.iter().flat_map(split).collect();
+            }
+            for [first, last] in bounds {
+                ranges.push(format!("{} BETWEEN {} AND {}", term.sql, self.bind_text(first), self.bind_text(last)));
+            }
+        }
+        let exact = self.among_listed(term, &self.exact(term), values, false);
+        Condition::all([Condition::any(ranges), exact])
     }
 
     fn sifted(&self, lookup: String, exact: String) -> Condition {
