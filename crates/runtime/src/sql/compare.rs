@@ -1,8 +1,10 @@
 //! Equality and order, exactly as in the row check and in a form that an index can serve.
 
+use std::borrow::Cow;
+
 use super::path::{Place, Storage};
 use super::term::{Domain, Term};
-use super::writer::{Condition, Writer, Written, malformed};
+use super::writer::{Condition, Writer, Written, concat, malformed};
 use super::{Dialect, instant};
 use crate::program::Operator;
 use crate::value::Literal;
@@ -36,8 +38,8 @@ pub(super) fn against_floor(operator: Operator) -> Operator {
 
 fn among(left: &str, parameters: &[String]) -> String {
     match parameters {
-        [only] => [left, " = ", only].concat(),
-        _ => [left, " IN (", &parameters.join(", "), ")"].concat(),
+        [only] => concat([left, " = ", only]),
+        _ => concat([left, " IN (", &parameters.join(", "), ")"]),
     }
 }
 
@@ -69,7 +71,8 @@ impl<'a> Writer<'a> {
             let upper = |value: &Literal| Some(Literal::String(text_of(value)?.to_ascii_uppercase()));
             values.extend(values.iter().filter_map(upper).collect::<Vec<_>>());
         }
-        let left = if is_plain { term.sql.clone() } else { self.exact(term) };
+        let is_as_stored = is_plain || matches!(term.domain, Domain::Bool | Domain::Int | Domain::Float);
+        let left = if is_as_stored { Cow::from(&term.sql) } else { self.exact(term).into() };
         if self.can_list(values.len()) || values.len() <= 2 {
             let needs_lookup = wants_index && term.domain == Domain::Text && !is_plain && self.can_list(values.len());
             return Ok(self.among_listed(term, &left, values, needs_lookup));
@@ -120,7 +123,8 @@ impl<'a> Writer<'a> {
                     bound
                 };
                 let cases = [letter.to_ascii_uppercase(), letter.to_owned()];
-                let split = |range: &[String; 2]| cases.each_ref().map(|case| range.clone().map(|bound| spelled(bound, case)));
+                let split =
+                    |range: &[String; 2]| cases.each_ref().map(|case| range.clone().map(|bound| spelled(bound, case)));
                 bounds = bounds.iter().flat_map(split).collect();
             }
             for [first, last] in bounds {
@@ -133,7 +137,7 @@ impl<'a> Writer<'a> {
 
     fn sifted(&self, lookup: String, exact: String) -> Condition {
         // PostgreSQL would take the two for independent, and square the share of rows that it expects.
-        let exact = if self.dialect == Dialect::Postgres { ["COALESCE(", &exact, ", FALSE)"].concat() } else { exact };
+        let exact = if self.dialect == Dialect::Postgres { concat(["COALESCE(", &exact, ", FALSE)"]) } else { exact };
         Condition::all([lookup, exact])
     }
 
@@ -201,8 +205,9 @@ impl<'a> Writer<'a> {
         };
         let sign = symbol(operator)?;
         Ok(format!(
-            "CASE WHEN {rounded} <> {float} THEN {rounded} {sign} {float} WHEN {float} < 9223372036854775808e0 \
-             THEN {int} {sign} {whole} WHEN {rounded} = {float} THEN 0 {sign} 1 END"
+            "CASE WHEN {rounded} <> {float} THEN {rounded} {sign} {float} \
+             WHEN {rounded} = {float} AND {float} < 9223372036854775808e0 THEN {int} {sign} {whole} \
+             WHEN {rounded} = {float} THEN 0 {sign} 1 END"
         ))
     }
 }

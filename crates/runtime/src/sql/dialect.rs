@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::writer::concat;
 use crate::error::{Error, ticks};
 
 /// A database's kind of SQL. It parses from `postgres`, `mysql` or `sqlite`, and prints as the product's name.
@@ -25,18 +26,20 @@ impl Dialect {
 
     /// The name as an identifier.
     pub(super) fn quote(self, name: &str) -> Result<String, String> {
+        self.qualified("", name)
+    }
+
+    /// The name as an identifier, after a quoted table's name if there is one.
+    pub(super) fn qualified(self, table: &str, name: &str) -> Result<String, String> {
+        let mark = if self == Dialect::MySql { "`" } else { "\"" };
+        let dot = if table.is_empty() { "" } else { "." };
+        if !name.is_empty() && !name.bytes().any(|byte| matches!(byte, 0 | b'`' | b'"')) {
+            return Ok(concat([table, dot, mark, name, mark]));
+        }
         if name.is_empty() || name.contains('\0') {
             return Err(format!("{} cannot be the name of a table or a column", ticks(name)));
         }
-        let mark = if self == Dialect::MySql { '`' } else { '"' };
-        let mut quoted = String::with_capacity(name.len() + 2);
-        quoted.push(mark);
-        for character in name.chars() {
-            quoted.extend((character == mark).then_some(mark));
-            quoted.push(character);
-        }
-        quoted.push(mark);
-        Ok(quoted)
+        Ok(concat([table, dot, mark, &name.replace(mark, &mark.repeat(2)), mark]))
     }
 }
 

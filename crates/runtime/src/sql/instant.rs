@@ -71,15 +71,17 @@ pub(super) fn key_of_native(dialect: Dialect, instant: &str) -> String {
 pub(super) fn key_of_text(dialect: Dialect, text: &str) -> String {
     match dialect {
         Dialect::Sqlite => format!(
-            "(SELECT (unixepoch(replace(upper(substr(t, 1, 19)), ':60', ':59')) - z * 60 + z / 100 * 2400 + {KEY_BIAS}) \
-             || CAST(1e9 + iif(substr(t, 18, 2) = '60', 1e9 - 1, round(1e9 * ('0' || substr(t, 20, 10)))) AS INTEGER) \
+            "(SELECT (unixepoch(replace(upper(substr(t, 1, 19)), ':60', ':59')) - z * 60 + z / 100 * 2400 \
+             + {KEY_BIAS}) || CAST(1e9 + iif(substr(t, 18, 2) = '60', 1e9 - 1, \
+             round(1e9 * ('0' || substr(t, 20, 10)))) AS INTEGER) \
              FROM (SELECT {text} AS t, \
              CAST(substr(replace(ltrim(substr({text}, 20), '.0123456789'), ':', '') || '00', 1, 5) AS INTEGER) AS z))"
         ),
         Dialect::Postgres => format!(
             "(SELECT ((y / 400 - 5) * 146097 + (to_date(mod(y, 400) + 2000 || substr(t, 5, 6), 'YYYY-MM-DD') \
-             - DATE '1970-01-01')) * 86400.0 + ('0' || substr(t, 12, 2))::int * 3600 + ('0' || substr(t, 15, 2))::int * 60 \
-             + LEAST(('0' || substring(substr(t, 18, 12) FROM '^[0-9.]*'))::numeric, 59.999999999) - z * 60 + z / 100 * 2400 \
+             - DATE '1970-01-01')) * 86400.0 + ('0' || substr(t, 12, 2))::int * 3600 \
+             + ('0' || substr(t, 15, 2))::int * 60 - z * 60 + z / 100 * 2400 \
+             + LEAST(('0' || substring(substr(t, 18, 12) FROM '^[0-9.]*'))::numeric, 59.999999999) \
              FROM (SELECT {text} AS t, left({text}, 4)::int AS y, \
              rpad(concat(replace(substring(substr({text}, 20) FROM '[+-].*'), ':', '')), 5, '0')::int AS z) AS parts)"
         ),

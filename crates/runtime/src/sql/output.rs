@@ -3,8 +3,6 @@
 //! While SQL is being written, a value is its index between two NULs, which no identifier holds. Text can then be
 //! repeated and reordered freely, and each placeholder still gets a parameter of its own, as `?` demands.
 
-use std::fmt::Write;
-
 use super::{Dialect, SqlOptions};
 use crate::error::{Error, ErrorKind};
 use crate::value::Literal;
@@ -25,13 +23,15 @@ impl Output {
     }
 
     /// Each stretch of plain SQL, with the value that follows it.
+    #[cfg(any(feature = "sqlx-mysql", feature = "sqlx-postgres", feature = "sqlx-sqlite"))]
     pub(super) fn pieces<'a>(&'a self, marked: &'a str) -> impl Iterator<Item = (&'a str, Option<&'a Literal>)> {
         pieces(&self.values, marked)
     }
 
     /// Refuses text whose parameters, after so many others, the database would refuse.
     pub(super) fn check_count(&self, marked: &str, earlier: usize) -> Result<(), Error> {
-        let (dialect, count) = (self.dialect, earlier.saturating_add(marked.matches(MARK).count() / 2));
+        let (dialect, count) =
+            (self.dialect, earlier.saturating_add(marked.bytes().filter(|&byte| byte == 0).count() / 2));
         let limit = dialect.parameter_limit();
         if count > limit {
             let message =
@@ -52,12 +52,10 @@ impl Output {
             text.push_str(plain);
             let Some(value) = value else { continue };
             self.params.push(value.clone());
-            let number = skipped + self.params.len();
-            let _ = match (self.dialect, self.first) {
-                (Dialect::Postgres, _) => write!(text, "${number}"),
-                (Dialect::Sqlite, Some(_)) => write!(text, "?{number}"),
-                _ => write!(text, "?"),
-            };
+            text.push(if self.dialect == Dialect::Postgres { '$' } else { '?' });
+            if self.dialect == Dialect::Postgres || self.dialect == Dialect::Sqlite && self.first.is_some() {
+                push_number(&mut text, skipped + self.params.len());
+            }
         }
         Ok(text)
     }
@@ -68,8 +66,22 @@ impl Output {
 }
 
 fn pieces<'a>(values: &'a [Literal], marked: &'a str) -> impl Iterator<Item = (&'a str, Option<&'a Literal>)> {
-    let mut parts = marked.split(MARK);
+    // The stretches are short, so a plain loop beats the search that `split` sets up.
+    let mut rest = Some(marked);
+    let mut parts = std::iter::from_fn(move || {
+        let text = rest?;
+        let end = text.bytes().position(|byte| byte == 0).unwrap_or(text.len());
+        rest = text.get(end + 1..);
+        text.get(..end)
+    });
     std::iter::from_fn(move || {
         Some((parts.next()?, parts.next().and_then(|index| values.get(index.parse::<usize>().ok()?))))
     })
+}
+
+pub(super) fn push_number(text: &mut String, number: usize) {
+    if number >= 10 {
+        push_number(text, number / 10);
+    }
+    text.push(char::from(b'0' + (number % 10) as u8));
 }

@@ -1,8 +1,10 @@
 //! Follows paths to where their values are stored, opening a subquery for each relation and list on the way.
 
+use std::rc::Rc;
+
 use super::Dialect;
 use super::term::{Domain, Term};
-use super::writer::{Condition, Writer, Written, malformed};
+use super::writer::{Condition, Writer, Written, concat, malformed};
 use crate::condition::Operand;
 use crate::program::{Base, Field, Model, Operator, Relation, Root, Type, at};
 
@@ -20,7 +22,7 @@ pub(super) struct Place<'a> {
 #[derive(Clone)]
 pub(super) enum Storage<'a> {
     Row {
-        qualifier: String,
+        qualifier: Rc<str>,
         model: &'a Model,
     },
     /// The rows of a to-many relation of this row.
@@ -43,7 +45,7 @@ impl<'a> Place<'a> {
     pub(super) fn row(qualifier: String, model: &'a Model, depth: usize) -> Place<'a> {
         Place {
             of: Type::of(Base::Record(model.record)),
-            storage: Storage::Row { qualifier, model },
+            storage: Storage::Row { qualifier: qualifier.into(), model },
             depth,
             presence: None,
         }
@@ -108,7 +110,7 @@ impl<'a> Writer<'a> {
         {
             reads.push((field.column(), depth == 0));
         }
-        let column = [qualifier, ".", &self.dialect.quote(field.column())?].concat();
+        let column = self.dialect.qualified(qualifier, field.column())?;
         let is_native = field.of.is_plain() && (!field.of.is_list() || self.dialect == Dialect::Postgres);
         Ok(if is_native { Storage::Column(column) } else { self.json_column(column) })
     }
@@ -149,7 +151,7 @@ impl<'a> Writer<'a> {
         let from = if self.dialect == Dialect::MySql && model.table == self.model.table {
             format!("(SELECT * FROM {table}) AS {alias}")
         } else {
-            format!("{table} AS {alias}")
+            concat([&table, " AS ", &alias])
         };
         let related = Place::row(alias, model, self.subqueries.len() + 1);
         let (near, far) = (self.step(row.clone(), relation.near)?, self.step(related.clone(), relation.far)?);
@@ -196,7 +198,7 @@ impl<'a> Writer<'a> {
             (true, true) => format!("(SELECT COUNT(*) {clauses}) = 0"),
             (true, false) => format!("(SELECT COUNT(*) {clauses}) > 0"),
             (false, true) => format!("NOT EXISTS (SELECT 1 {clauses})"),
-            (false, false) => format!("EXISTS (SELECT 1 {clauses})"),
+            (false, false) => concat(["EXISTS (SELECT 1 ", &clauses, ")"]),
         }))
     }
 
@@ -211,11 +213,11 @@ impl<'a> Writer<'a> {
         let is_at_risk = self.dialect == Dialect::MySql && (joins_on_text || subquery.reads_outer_text);
         let uncached = is_at_risk.then(|| String::from("RAND() < 2").into());
         let parts: Vec<_> = [link, body, uncached].into_iter().flatten().collect();
-        Ok(format!("FROM {} WHERE {}", subquery.from, Condition::join(true, parts).bare()))
+        Ok(concat(["FROM ", &subquery.from, " WHERE ", &Condition::join(true, parts).bare()]))
     }
 
     fn join(&mut self, near: &Term, far: &Term) -> Written<Condition> {
-        let plain = format!("{} = {}", far.sql, near.sql);
+        let plain = concat([&far.sql, " = ", &near.sql]);
         Ok(match (near.domain, self.dialect) {
             (Domain::Text, _) => Condition::all([plain.into(), self.compare(Operator::Equal, far, near)?]),
             (Domain::Uuid, Dialect::Sqlite) => format!("{} IN ({1}, lower({1}), upper({1}))", far.sql, near.sql).into(),

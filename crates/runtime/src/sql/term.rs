@@ -1,7 +1,7 @@
 //! Scalars in SQL: stored ones, read so that they compare as in the row check, and constants to compare them with.
 
 use super::path::{Place, Storage};
-use super::writer::{Writer, Written, malformed};
+use super::writer::{Writer, Written, concat, malformed};
 use super::{Dialect, instant};
 use crate::program::Base;
 use crate::value::Literal;
@@ -70,7 +70,7 @@ impl<'a> Writer<'a> {
             _ if place.of.is_list() => return Err(malformed()),
             // The cast admits native enums, and is free for text and varchar.
             (Storage::Column(value) | Storage::Element(value), Domain::Text, Dialect::Postgres) => {
-                [value, "::text"].concat()
+                concat([value, "::text"])
             }
             (Storage::Column(value) | Storage::Element(value), ..) => value.clone(),
             (Storage::Json { scalar, .. }, ..) => self.convert_json(scalar, domain),
@@ -101,7 +101,7 @@ impl<'a> Writer<'a> {
     pub(super) fn exact(&self, term: &Term) -> String {
         let sql = &term.sql;
         match (term.domain, self.dialect) {
-            (Domain::Text, Dialect::Postgres) => format!("{sql} COLLATE \"C\""),
+            (Domain::Text, Dialect::Postgres) => concat([sql, " COLLATE \"C\""]),
             // Even the `_bin` collations ignore trailing spaces; bytes do not.
             (Domain::Text, Dialect::MySql) => format!("CAST(CONVERT({sql} USING utf8mb4) AS BINARY)"),
             (Domain::Text, Dialect::Sqlite) => format!("{sql} COLLATE BINARY"),
@@ -131,7 +131,7 @@ impl<'a> Writer<'a> {
             (Dialect::Postgres, Domain::Text | Domain::Bool) => mark,
             (Dialect::Postgres, _) if is_text => format!("{mark}::text::{}", domain.postgres_type()),
             // Not `::`, which binds tighter than the minus sign that a driver may write in.
-            (Dialect::Postgres, _) => ["CAST(", &mark, " AS ", domain.postgres_type(), ")"].concat(),
+            (Dialect::Postgres, _) => concat(["CAST(", &mark, " AS ", domain.postgres_type(), ")"]),
             (Dialect::MySql, Domain::Instant) => format!("CAST({mark} AS DATETIME(6))"),
             (Dialect::MySql, Domain::InstantText) => format!("CAST({mark} AS DECIMAL(30, 9))"),
             _ => mark,

@@ -1,6 +1,6 @@
 //! The state of one translation, and the conditions that it builds.
 
-use super::output::MARK;
+use super::output::{MARK, push_number};
 use super::path::{Place, Subquery};
 use super::{Dialect, SqlOptions};
 use crate::Policy;
@@ -15,6 +15,14 @@ pub(super) type Written<T> = Result<T, String>;
 /// For a condition that the type checker or the folding of a filter never gives.
 pub(super) fn malformed() -> String {
     "its condition is not one on a stored row".to_owned()
+}
+
+/// Several times as quick as `format!`, for the SQL that most requests need.
+#[inline]
+pub(super) fn concat<const N: usize>(parts: [&str; N]) -> String {
+    let mut text = String::with_capacity(parts.iter().map(|part| part.len()).sum());
+    parts.iter().for_each(|part| text.push_str(part));
+    text
 }
 
 /// Parts that stand in one chain. SQLite nests a chain as deep as it is long, and refuses a depth of 1,000.
@@ -64,7 +72,8 @@ impl Condition {
         let mut text = String::with_capacity(parts.iter().map(|part| part.text.len() + joiner.len() + 2).sum());
         for (index, part) in parts.iter().enumerate() {
             let (open, close) = if part.joiner.is_some_and(|inner| inner != joiner) { ("(", ")") } else { ("", "") };
-            text.extend([if index == 0 { "" } else { joiner }, open, &part.text, close]);
+            let pieces = [if index == 0 { "" } else { joiner }, open, &part.text, close];
+            pieces.iter().filter(|piece| !piece.is_empty()).for_each(|piece| text.push_str(piece));
         }
         Condition { text, joiner: Some(joiner) }
     }
@@ -72,11 +81,11 @@ impl Condition {
     /// Unlike `NOT`, this turns NULL into true.
     pub(super) fn negated(self, dialect: Dialect) -> Condition {
         let test = if dialect == Dialect::Sqlite { ") IS NOT 1" } else { ") IS NOT TRUE" };
-        ["(", &self.text, test].concat().into()
+        concat(["(", &self.text, test]).into()
     }
 
     pub(super) fn enclosed(self) -> String {
-        ["(", &self.text, ")"].concat()
+        concat(["(", &self.text, ")"])
     }
 
     /// For a place that keywords delimit, such as a `WHERE`.
@@ -141,7 +150,11 @@ impl<'a> Writer<'a> {
     /// The mark that stands for a parameter.
     pub(super) fn bind(&mut self, value: Literal) -> String {
         self.values.push(value);
-        format!("{MARK}{}{MARK}", self.values.len() - 1)
+        let mut mark = String::with_capacity(8);
+        mark.push(MARK);
+        push_number(&mut mark, self.values.len() - 1);
+        mark.push(MARK);
+        mark
     }
 
     pub(super) fn bind_text(&mut self, text: impl Into<String>) -> String {
@@ -151,7 +164,10 @@ impl<'a> Writer<'a> {
     /// A new name for a subquery's table, quoted.
     pub(super) fn alias(&mut self) -> Written<String> {
         self.aliases += 1;
-        self.dialect.quote(&format!("{}{}", self.alias_prefix, self.aliases))
+        let mut name = String::with_capacity(8);
+        name.push(self.alias_prefix);
+        push_number(&mut name, self.aliases);
+        self.dialect.quote(&name)
     }
 }
 

@@ -1,0 +1,46 @@
+//! Proves on real databases that SQL filters select what the row check allows.
+//!
+//! SQLite is bundled. The tests for PostgreSQL and MariaDB are ignored unless `scripts/with-databases` runs them.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
+
+/// Makes each function, which takes a database of its own, a test on all three.
+macro_rules! on_every_database {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            use policy_runtime::Dialect;
+
+            use crate::database::Database;
+
+            #[test]
+            fn sqlite() {
+                super::$test(&mut Database::open(Dialect::Sqlite, stringify!($test)));
+            }
+
+            #[test]
+            #[ignore = "needs the servers that scripts/with-databases starts"]
+            fn postgres() {
+                super::$test(&mut Database::open(Dialect::Postgres, stringify!($test)));
+            }
+
+            #[test]
+            #[ignore = "needs the servers that scripts/with-databases starts"]
+            fn mysql() {
+                super::$test(&mut Database::open(Dialect::MySql, stringify!($test)));
+            }
+        }
+    )*};
+}
+
+mod agreement;
+mod cases;
+mod columns;
+mod database;
+mod grid;
+mod random;
+mod shapes;
+mod tables;
+mod text;
+mod updates;
+mod values;
+mod written;

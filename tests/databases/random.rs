@@ -1,0 +1,108 @@
+//! The agreement law on random policies, users and rows.
+//!
+//! `POLICY_SQL_PAIRS` sets the number of policy-and-user pairs, and `POLICY_SQL_SEED` the first seed.
+
+use std::collections::BTreeMap;
+
+use policy_runtime::{Dialect, ErrorKind, FilterKind, Policy};
+use policy_tests::generate::{Generator, Options, RandomPolicy, Row};
+use serde_json::Value;
+
+use crate::agreement::Trial;
+use crate::database::Database;
+use crate::tables::{self, Table, try_compile};
+
+on_every_database!(random_policies);
+
+const ROWS: usize = 12;
+const POLICIES: usize = 10;
+const USERS: usize = 10;
+
+fn setting(name: &str, default: usize) -> usize {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
+}
+
+#[derive(Debug, Default)]
+struct Tally {
+    agreed: usize,
+    /// Pairs that allow some of the rows and not all, by action.
+    divided: BTreeMap<&'static str, usize>,
+    untranslatable: usize,
+    /// Pairs for which the runtime gives no filter, say because two `set` rules conflict.
+    without_filter: usize,
+    /// Policies that the compiler refuses, say for an integer that no `Float` equals.
+    not_compiled: usize,
+}
+
+fn random_policies(database: &mut Database) {
+    let pairs = setting("POLICY_SQL_PAIRS", if database.dialect == Dialect::Sqlite { 500 } else { 2_000 });
+    let (mut seed, mut tally) = (setting("POLICY_SQL_SEED", 0), Tally::default());
+    while tally.agreed < pairs {
+        try_seed(database, seed, &mut tally);
+        seed += 1;
+        assert!(tally.not_compiled + tally.without_filter <= 10 + tally.agreed / 100, "{tally:?}");
+    }
+    println!("{}: {tally:?}", database.dialect);
+    assert!(tally.divided.values().sum::<usize>() > tally.agreed / 10, "too few filters depend on the row");
+    assert!(tally.untranslatable < tally.agreed / 20, "too many filters are refused");
+}
+
+/// One set of tables, with many policies and users.
+fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
+    let is_sqlite = database.dialect == Dialect::Sqlite;
+    let options = Options { regular_expressions: !is_sqlite, nanoseconds: is_sqlite, ..Options::DATABASE };
+    let random = &mut Generator::new(seed as u64, options);
+    let models = random.schema();
+    let contents = random.tables(&models, ROWS);
+    let mut is_filled = false;
+    for _ in 0..POLICIES {
+        let written = random.policy(&models);
+        let Ok((policy, schema)) = &try_compile(&written.source()) else {
+            tally.not_compiled += 1;
+            continue;
+        };
+        let table = |model: usize| Table::named(schema, models.models[model].name);
+        if !std::mem::replace(&mut is_filled, true) {
+            tables::create(database, schema, seed);
+            contents.rows.iter().enumerate().for_each(|(model, rows)| table(model).fill(database, rows));
+        }
+        for _ in 0..USERS {
+            let (model, action, request) = &telling_request(random, &written, policy);
+            let model = *model;
+            let rows: Vec<_> = contents.rows[model].iter().map(|row| contents.nested(&written, model, row)).collect();
+            let place = &|| format!("POLICY_SQL_SEED={seed}\n{}", written.source());
+            match (Trial { policy, table: table(model), request, rows: &rows, place }).run(database) {
+                Ok(allowed) => {
+                    tally.agreed += 1;
+                    *tally.divided.entry(action).or_default() += usize::from((1..ROWS).contains(&allowed.len()));
+                }
+                Err(error) if error.kind() == ErrorKind::Untranslatable => tally.untranslatable += 1,
+                Err(error) if error.kind() == ErrorKind::Policy => tally.without_filter += 1,
+                Err(error) => panic!("{error}\n{}", place()),
+            }
+        }
+    }
+}
+
+/// Draws again, a few times, while the answer does not depend on the row.
+fn telling_request(random: &mut Generator, written: &RandomPolicy, policy: &Policy) -> (usize, &'static str, Row) {
+    let is_conditional = |request: &Row| {
+        let filter = policy.request(&Value::from(request.clone()).to_string()).and_then(|request| request.filter());
+        filter.is_ok_and(|filter| filter.kind() == FilterKind::Where)
+    };
+    let found = (0..5).map(|_| request(random, written)).find(|(.., request)| is_conditional(request));
+    found.unwrap_or_else(|| request(random, written))
+}
+
+fn request(random: &mut Generator, written: &RandomPolicy) -> (usize, &'static str, Row) {
+    let index = random.pick(&[0, 0, 0, 1, 2]);
+    let action = random.pick(&["read", "list", "delete", "update", "publish"]);
+    let (mut request, model) = (random.request(written, index, action), &written.schema.models[index]);
+    if matches!(action, "update" | "publish") {
+        request.insert("patch".into(), random.patch(model).into());
+    } else if action == "list" {
+        let fields: Value = random.some(&model.fields, 1..=3).iter().map(|field| field.name).collect();
+        request.insert("fields".into(), fields);
+    }
+    (index, action, request)
+}

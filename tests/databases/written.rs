@@ -1,0 +1,134 @@
+//! The SQL as callers see it: its text, its parameters, and what is reported ahead of time.
+
+use policy_runtime::{BulkUpdate, Dialect, ErrorKind, Filter, SqlOptions};
+use serde_json::{Value, json};
+
+use crate::tables::compile;
+
+const MODELS: &str = r#"user { id: Int?, tenant: String?, scores: [Float] }
+model member { id: Int key, user_id: Int, page_id: Int }
+model page table "pages" {
+  id: Int key, owner_id: Int? column "ownerId", tenant: String, score: Float, inner: { "é": Int }
+  parent_id: Int?, parent: page? by parent_id, members: [member] by page_id
+}"#;
+const DIALECTS: [Dialect; 3] = [Dialect::Postgres, Dialect::MySql, Dialect::Sqlite];
+
+fn filter(rules: &str, user: &Value) -> Filter {
+    let (policy, _) = compile(&format!("{MODELS}\n{rules}"));
+    policy.caller(user).unwrap().filter(&policy.action("page", "read").unwrap()).unwrap()
+}
+
+fn update(rules: &str, patch: &Value) -> BulkUpdate {
+    let (policy, _) = compile(&format!("{MODELS}\n{rules}"));
+    policy.caller(&json!({ "id": 7 })).unwrap().bulk_update(&policy.action("page", "update").unwrap(), patch).unwrap()
+}
+
+fn sql(rules: &str, options: impl Into<SqlOptions>) -> Value {
+    serde_json::to_value(filter(rules, &json!({ "id": 7, "tenant": "acme" })).to_sql(options).unwrap()).unwrap()
+}
+
+fn texts(condition: &str) -> [Value; 3] {
+    DIALECTS.map(|dialect| sql(&format!("allow read on page when {condition}"), dialect)["sql"].take())
+}
+
+#[test]
+fn every_kind_is_a_whole_expression() {
+    for dialect in DIALECTS {
+        assert_eq!(sql("allow read on page", dialect), json!({ "kind": "always", "sql": "(1 = 1)", "params": [] }));
+        assert_eq!(sql("", dialect), json!({ "kind": "never", "sql": "(1 = 0)", "params": [] }));
+    }
+}
+
+#[test]
+fn common_filters_stay_short_and_can_use_an_index() {
+    assert_eq!(
+        texts("{ owner_id: user.id }"),
+        [r#"("pages"."ownerId" = CAST($1 AS bigint))"#, "(`pages`.`ownerId` = ?)", r#"("pages"."ownerId" = ?)"#]
+    );
+    assert_eq!(
+        texts("{ tenant: user.tenant }"),
+        [
+            r#"("pages"."tenant"::text = $1 AND COALESCE("pages"."tenant"::text COLLATE "C" = $2, FALSE))"#,
+            "(`pages`.`tenant` = ? AND CAST(CONVERT(`pages`.`tenant` USING utf8mb4) AS BINARY) = ?)",
+            r#"("pages"."tenant" = ? AND "pages"."tenant" COLLATE BINARY = ?)"#,
+        ]
+    );
+    assert_eq!(
+        texts("{ members: { _some: { user_id: user.id } } }"),
+        [
+            concat!(
+                r#"(EXISTS (SELECT 1 FROM "member" AS "r1" WHERE "r1"."page_id" = "pages"."id" "#,
+                r#"AND "r1"."user_id" = CAST($1 AS bigint)))"#
+            ),
+            "(`pages`.`id` IN (SELECT `r1`.`page_id` FROM `member` AS `r1` WHERE `r1`.`user_id` = ?))",
+            r#"("pages"."id" IN (SELECT "r1"."page_id" FROM "member" AS "r1" WHERE "r1"."user_id" = ?))"#,
+        ]
+    );
+}
+
+#[test]
+fn the_caller_chooses_the_alias_and_the_first_number() {
+    let rule = "allow read on page when { owner_id: { _in: [1, 2] } }";
+    let options = |dialect| SqlOptions::new(dialect).with_alias("p\"`").with_first_parameter(3);
+    assert_eq!(
+        DIALECTS.map(|dialect| sql(rule, options(dialect))["sql"].take()),
+        [
+            r#"("p""`"."ownerId" IN (CAST($3 AS bigint), CAST($4 AS bigint)))"#,
+            "(`p\"```.`ownerId` IN (?, ?))",
+            r#"("p""`"."ownerId" IN (?3, ?4))"#,
+        ]
+    );
+    let filter = filter(rule, &json!({}));
+    let plain = SqlOptions::new(Dialect::Postgres);
+    for options in [plain.clone().with_first_parameter(0), plain.clone().with_alias(""), plain.with_alias("a\0")] {
+        assert_eq!(filter.to_sql(options).unwrap_err().kind(), ErrorKind::Usage);
+    }
+}
+
+#[test]
+fn an_update_numbers_its_assignments_first() {
+    let rules = "allow update on page when { owner_id: user.id }\nreadonly tenant on page when { id: 1 }";
+    let sql = update(rules, &json!({ "tenant": "a" }))
+        .to_sql(SqlOptions::new(Dialect::Sqlite).with_first_parameter(1))
+        .unwrap();
+    let set = r#""tenant" = CASE WHEN ("pages"."id" = ?1) THEN "pages"."tenant" ELSE ?2 END"#;
+    let expected = json!({ "kind": "where", "set": set, "sql": r#"("pages"."ownerId" = ?3)"#, "params": [1, "a", 7] });
+    assert_eq!(serde_json::to_value(sql).unwrap(), expected);
+}
+
+#[test]
+fn an_update_may_not_depend_on_rows_that_it_has_changed() {
+    let rules = "allow update on page\nreadonly score on page when { parent.score: 1 }";
+    let update = update(rules, &json!({ "score": 2 }));
+    assert_eq!(DIALECTS.map(|dialect| update.to_sql(dialect).is_ok()), [true, false, false]);
+}
+
+#[test]
+fn too_many_parameters_are_refused() {
+    let user = json!({ "scores": (0..40_000).collect::<Vec<_>>() });
+    let error =
+        filter("allow read on page when { score: { _in: user.scores } }", &user).to_sql(Dialect::Sqlite).unwrap_err();
+    assert_eq!(error.message(), "the rules need 40000 SQL parameters for this request, and SQLite takes 32766");
+}
+
+#[test]
+fn untranslatable_comparisons_are_listed_ahead_of_time() {
+    let rules = r#"allow read, list on page when { tenant: { _like: "^a" }, user.tenant: { _like: "\\ba" } }
+deny read on page when { parent.tenant: { _nlike: "(a+)+b" } }
+deny delete on page when { inner."é": 1 }
+allow create on page when { tenant: { _like: "\\bonly in memory" } }"#;
+    let (policy, _) = compile(&format!("{MODELS}\n{rules}"));
+    let lines =
+        |dialect| policy.check_dialect(dialect).unwrap().iter().map(|found| found.span().line).collect::<Vec<_>>();
+    assert_eq!(DIALECTS.map(lines), [vec![], vec![8, 9], vec![7, 8]]);
+    assert_eq!(
+        policy.check_dialect(Dialect::Sqlite).unwrap()[0].to_string(),
+        r#"the rule at test.policy:7 cannot be translated for SQLite: it has no regular expressions to match "^a" with"#
+    );
+}
+
+#[test]
+fn dialects_parse_from_their_names() {
+    assert_eq!(["postgres", "MySQL", "sqlite"].map(|name| name.parse::<Dialect>().unwrap()), DIALECTS);
+    assert_eq!("oracle".parse::<Dialect>().unwrap_err().kind(), ErrorKind::Usage);
+}
