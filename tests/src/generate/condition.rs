@@ -263,8 +263,11 @@ impl Conditions<'_> {
         let (length, mixed) =
             if mixed && self.random.chance(10) { (40, false) } else { (self.random.rng.usize(..4), mixed) };
         let element = |_| match mixed && self.random.chance(40) {
-            true if scalar != Scalar::Int => self.operand(scalar, true),
-            true => self.reference(|of| *of == scalar.into()).unwrap_or_else(|| "2.0".to_owned()),
+            // The compiler refuses a listed number that no value of the other type equals.
+            true if !matches!(scalar, Scalar::Int | Scalar::Float) => self.operand(scalar, true),
+            true => self
+                .reference(|of| matches!(of, Type::Scalar(Scalar::Int | Scalar::Float)))
+                .unwrap_or_else(|| "2.0".to_owned()),
             false => self.random.literal(scalar).to_string(),
         };
         format!("[{}]", (0..length).map(element).collect::<Vec<_>>().join(", "))
