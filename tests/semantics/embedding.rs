@@ -163,8 +163,8 @@ impl Trial<'_> {
         let related = self.world.related(self.model, &patch, &after);
         let answer = self.answer(&[("before", &before), ("patch", &patch), ("related", &related)]);
         let stored = match related.is_empty() {
-            true => self.caller.patch(action, &R::of(&before), &json!(patch)),
-            false => self.caller.patch_with(action, &R::of(&before), &json!(patch), |record| *record = R::of(&after)),
+            true => self.caller.patch(action, &R::of(&before), json!(patch)),
+            false => self.caller.patch_with(action, &R::of(&before), json!(patch), |record| *record = R::of(&after)),
         };
         self.compare("patch", stored, &answer);
     }

@@ -118,7 +118,7 @@ pub async fn patch(
     // MySQL, load it with `SELECT ... FOR UPDATE`. Any `?` below rolls back.
     let mut transaction = app.database.begin_with("BEGIN IMMEDIATE").await?;
     let (before, _) = find(&mut *transaction, &caller, &actions.read, id).await?;
-    let after = caller.patch(&actions.update, &before, &patch)?;
+    let after = caller.patch(&actions.update, &before, patch)?;
 
     let update = "UPDATE tickets SET tenant = ?, author_id = ?, title = ?, status = ?, contact = ?, notes = ? \
                   WHERE id = ? RETURNING *";

@@ -141,7 +141,9 @@ impl<'a> Caller<'a> {
 
     /// Merges a JSON object into the stored row, checks the update, and gives the row to store. Each key of the patch
     /// counts as written, even with the stored value.
-    pub fn patch<R: Record + Clone>(&self, action: &Action<R>, before: &R, patch: &Json) -> Result<R, Refusal> {
+    ///
+    /// The patch is taken, as the other writes take their row, so that only the row which comes back is left to store.
+    pub fn patch<R: Record + Clone>(&self, action: &Action<R>, before: &R, patch: Json) -> Result<R, Refusal> {
         self.patch_with(action, before, patch, |_| {})
     }
 
@@ -151,11 +153,11 @@ impl<'a> Caller<'a> {
         &self,
         action: &Action<R>,
         before: &R,
-        patch: &Json,
+        patch: Json,
         add_related: impl FnOnce(&mut R),
     ) -> Result<R, Refusal> {
         self.store(&action.bound, Some(before), || {
-            let (mut row, document) = self.merged(&action.bound, before, patch)?;
+            let (mut row, document) = self.merged(&action.bound, before, &patch)?;
             add_related(&mut row);
             Ok((row, Some(document)))
         })

@@ -58,7 +58,7 @@ fn skipping_checks_allows_everything_and_is_always_recorded() {
     let (policy, records) = audited(false);
     let (caller, update) =
         (policy.skip_all_checks("nightly job").with_audit(false), policy.action("page", "update").unwrap());
-    assert_eq!(caller.patch(&update, &page(1, 1), &json!({"title": "New"})).unwrap().title, "New");
+    assert_eq!(caller.patch(&update, &page(1, 1), json!({"title": "New"})).unwrap().title, "New");
     assert_eq!(caller.filter(&update).unwrap().kind(), FilterKind::Always);
     assert!(caller.check_route("/admin", "post").is_allowed());
     assert!(records.lock().unwrap().iter().map(|it| &it["skipped_checks"]).eq([&json!("nightly job"); 3]));

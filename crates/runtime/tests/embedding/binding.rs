@@ -194,7 +194,7 @@ fn renames_newtypes_nesting_and_other_crates_types_are_read() {
         extra: json!(1),
         ..post.clone()
     };
-    assert_eq!(at(2).patch(&update, &post, &patch).unwrap(), expected);
+    assert_eq!(at(2).patch(&update, &post, patch).unwrap(), expected);
     for (patch, message) in [
         (json!({"metaData": {"rank": 1i64 << 40}}), "patch.metaData: the value does not fit the field"),
         (json!({"metaData": {"other": 1}}), "patch.metaData: the value does not fit the field"),
@@ -202,7 +202,7 @@ fn renames_newtypes_nesting_and_other_crates_types_are_read() {
         (json!({"cache": 1}), "patch.cache: there is no such field"),
         (json!([]), "patch: expected an object, found a list"),
     ] {
-        assert_eq!(at(2).patch(&update, &post, &patch).unwrap_err().to_string(), message);
+        assert_eq!(at(2).patch(&update, &post, patch).unwrap_err().to_string(), message);
     }
 }
 
@@ -216,7 +216,7 @@ fn a_check_refuses_an_action_of_another_kind() {
     assert_eq!(caller.check_update(&bind("read"), &row, &row).verdict(), Verdict::Error);
     assert_eq!(caller.read(&bind("delete"), &row).unwrap_err().status(), 500);
     assert!(caller.create(&bind("update"), row.clone()).is_err());
-    assert!(caller.patch(&bind("create"), &row, &json!({})).is_err());
+    assert!(caller.patch(&bind("create"), &row, json!({})).is_err());
     assert!(caller.filter_fields(&bind("delete"), &["id"]).is_err());
     assert!(caller.bulk_update(&bind("read"), &json!({})).is_err());
 }

@@ -35,9 +35,9 @@ fn the_plain_checks_fail_where_an_effect_would_be_lost() {
     let lost = reader.check_update(&update, &locked, &renamed).require().unwrap_err();
     assert_eq!(lost.to_string(), "the policy changes `title`; call `update` for the row to store");
     assert_eq!(reader.update(&update, &locked, renamed).unwrap(), locked);
-    assert_eq!(reader.patch(&update, &locked, &json!({"title": "New", "locked": false})).unwrap(), page(1, 7));
+    assert_eq!(reader.patch(&update, &locked, json!({"title": "New", "locked": false})).unwrap(), page(1, 7));
     assert_eq!(
-        reader.patch(&update, &locked, &json!({"id": 1})).unwrap_err().to_string(),
+        reader.patch(&update, &locked, json!({"id": 1})).unwrap_err().to_string(),
         "the field `id` may not be written"
     );
 }
@@ -89,21 +89,24 @@ fn related_rows_in_json_come_only_from_the_host() {
         caller.update(&bind("update"), &before, forged.clone()).unwrap_err().to_string(),
         format!("after.{supplied}")
     );
-    assert_eq!(caller.patch(&bind("update"), &before, &forged).unwrap_err().to_string(), format!("patch.{supplied}"));
+    assert_eq!(
+        caller.patch(&bind("update"), &before, forged.clone()).unwrap_err().to_string(),
+        format!("patch.{supplied}")
+    );
     assert_eq!(caller.update(&bind("update"), &before, before.clone()).unwrap(), json!({"id": 1, "project_id": 1}));
 
     let moved = json!({"project_id": 2});
     let with = |id, open| move |row: &mut Value| row["project"] = json!({"id": id, "open": open});
-    assert_eq!(caller.patch(&bind("update"), &before, &moved).unwrap_err().code(), None);
+    assert_eq!(caller.patch(&bind("update"), &before, moved.clone()).unwrap_err().code(), None);
     assert_eq!(
-        caller.patch_with(&bind("update"), &before, &moved, with(2, true)).unwrap(),
+        caller.patch_with(&bind("update"), &before, moved.clone(), with(2, true)).unwrap(),
         json!({"id": 1, "project_id": 2})
     );
     assert_eq!(
-        caller.patch_with(&bind("update"), &before, &moved, with(2, false)).unwrap_err().code(),
+        caller.patch_with(&bind("update"), &before, moved.clone(), with(2, false)).unwrap_err().code(),
         Some(DenialCode::NoGrant)
     );
-    assert_eq!(caller.patch_with(&bind("update"), &before, &moved, with(3, true)).unwrap_err().code(), None);
+    assert_eq!(caller.patch_with(&bind("update"), &before, moved.clone(), with(3, true)).unwrap_err().code(), None);
     assert_eq!(caller.create_with(&bind("create"), moved.clone(), with(2, true)).unwrap(), moved);
 }
 
@@ -130,10 +133,10 @@ fn a_stale_or_unloaded_relation_in_a_struct_is_an_error() {
     assert!(caller.check(&read, &Task { project_id: None, project: None }).is_allowed());
     let unloaded = caller.check(&read, &Task { project: None, ..task.clone() }).require().unwrap_err();
     assert_eq!(unloaded.to_string(), "row.project: the relation is null, but `project_id` is 1");
-    let stale = caller.patch(&update, &task, &json!({"project_id": 2})).unwrap_err().to_string();
+    let stale = caller.patch(&update, &task, json!({"project_id": 2})).unwrap_err().to_string();
     assert!(stale.starts_with("after.project: the related row is that of 1, but `project_id` is 2"), "{stale}");
     let moved = caller
-        .patch_with(&update, &task, &json!({"project_id": 2}), |it| it.project = Some(Project { id: 2, open: true }));
+        .patch_with(&update, &task, json!({"project_id": 2}), |it| it.project = Some(Project { id: 2, open: true }));
     assert_eq!(moved.unwrap().project_id, Some(2));
     assert_eq!(caller.read(&read, &task).unwrap().to_json(), json!({"project_id": 1}));
     assert!(policy.action::<Unkeyed>("task", "read").unwrap_err().message().contains("the fields that join"));
@@ -151,14 +154,14 @@ fn only_the_callers_own_mistakes_are_shown_to_them() {
     for refusal in [
         caller.read(&bind("read"), &bad).unwrap_err(),
         caller.read(&bind("read"), &stale).unwrap_err(),
-        caller.patch(&bind("update"), &bad, &json!({})).unwrap_err(),
+        caller.patch(&bind("update"), &bad, json!({})).unwrap_err(),
         caller.filter(&bind("read")).unwrap().mask_all([&good, &bad]).unwrap_err().into(),
         policy.decide(&request("before")).require().unwrap_err(),
     ] {
         assert_eq!((refusal.status(), refusal.public_message()), hidden, "{refusal}");
     }
     for refusal in [
-        caller.patch(&bind("update"), &good, &bad).unwrap_err(),
+        caller.patch(&bind("update"), &good, bad.clone()).unwrap_err(),
         policy.decide(&request("patch")).require().unwrap_err(),
     ] {
         assert_eq!((refusal.status(), refusal.public_message()), (400, "patch.id: expected Int, found \"secret\""));
