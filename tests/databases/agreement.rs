@@ -61,7 +61,7 @@ impl Trial<'_> {
         // The alias is the name that a subquery would otherwise get.
         let sql = filter.to_sql(SqlOptions::new(database.dialect).with_alias("r1"))?;
         let start = format!("SELECT {POSITION} FROM {}", self.table.name(database));
-        let found = if allowed.len() % 2 == 0 {
+        let found = if allowed.len().is_multiple_of(2) {
             let rows = database.query(&format!("{start} AS r1 WHERE {}", sql.text()), sql.params());
             rows.map(|rows| rows.into_iter().flatten().flatten().collect())
         } else {

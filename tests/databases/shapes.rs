@@ -1,6 +1,6 @@
 //! Conditions that are very long or deep, and those that pass through relations.
 
-use policy_runtime::Timestamp;
+use policy_runtime::{Dialect, Timestamp};
 use serde_json::{Value, json};
 
 use crate::agreement::Trial;
@@ -12,10 +12,12 @@ use crate::tables::{self, Table, compile};
 on_every_database!(long_lists, long_and_deep_logic, relations_on_twin_keys);
 
 fn long_lists(database: &mut Database) {
+    // Any list of more than 500 values takes the same path, and SQLite's tests are part of every run.
+    let many_texts = if database.dialect == Dialect::Sqlite { 1_000 } else { 100_000 };
     type Make = fn(i64) -> Value;
     let kinds: [(&str, i64, Make); 5] = [
         ("Int", 100_000, |number| json!(i64::MAX - number)),
-        ("String", 100_000, |number| match number {
+        ("String", many_texts, |number| match number {
             2 => json!("a\u{0}b"),
             4 | 5 => json!(format!("{}{number}", "é".repeat(600))),
             _ => json!(format!("{}\"é\\{}", if number % 2 == 0 { "k" } else { "K" }, number / 2)),
