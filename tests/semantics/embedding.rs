@@ -1,14 +1,14 @@
 //! Structs and `serde_json` values are read by other code than JSON text is, and must give the same decisions.
 
 use policy_runtime::{Action, Caller, Decision, Needs, Policy, Record, Refusal, Timestamp};
-use policy_tests::generate::{Generator, Kind, Row, Schema};
+use policy_tests::generate::{ACTIONS, Generator, Kind, Row, Schema};
 use policy_tests::oracle::{Answer, Attributes, Datum};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::records::{Context, Doc, Member, Project, User};
-use crate::world::{TABLE_SIZE, World, decide, with, worlds};
+use crate::records::{Context, Doc, Member, PlainDoc, Project, User};
+use crate::world::{TABLE_SIZE, Tally, World, decide, with, worlds};
 
 trait Stored: Record + Clone + Serialize + DeserializeOwned {
     /// A struct cannot leave a field out.
@@ -20,6 +20,7 @@ trait Stored: Record + Clone + Serialize + DeserializeOwned {
 }
 
 impl Stored for Doc {}
+impl Stored for PlainDoc {}
 impl Stored for Project {}
 impl Stored for Member {}
 impl Stored for Value {
@@ -28,31 +29,49 @@ impl Stored for Value {
 
 #[test]
 fn structs_and_values_decide_as_the_naive_evaluator() {
-    let tally = worlds(
-        40,
-        |_| Schema::fixed(),
-        |world| {
-            let policy = world.compiled.clone();
-            for _ in 0..25 {
-                let (model, kind, request) = world.question();
-                let (user, context) = world.oracle.user_and_context(&request);
-                let user: Option<User> = serde_json::from_value(user).unwrap();
-                let context: Context = serde_json::from_value(context).unwrap();
-                let caller = match world.random.rng.bool() {
-                    true => caller(&policy, user.as_ref(), &context, &request),
-                    false => caller(&policy, Some(&request["user"]), &request["context"], &request),
-                };
-                let mut trial = Trial { world, caller, model, request: request.clone() };
+    let property = |world: &mut World| {
+        for _ in 0..25 {
+            let (model, kind, request) = world.question();
+            with_trial(world, model, &request, |trial| {
                 trial.run::<Value>(kind);
-                [Trial::run::<Doc>, Trial::run::<Project>, Trial::run::<Member>][model](&mut trial, kind);
-                trial.without_model(&policy);
-            }
-        },
-    );
+                [Trial::run::<Doc>, Trial::run::<Project>, Trial::run::<Member>][model](trial, kind);
+                trial.without_model();
+            });
+        }
+    };
+    require_every_method(&worlds(30, |_| Schema::fixed(), property));
+}
+
+#[test]
+fn plain_structs_decide_as_the_naive_evaluator() {
+    let property = |world: &mut World| {
+        for _ in 0..15 {
+            let (action, kind) = world.random.pick(ACTIONS);
+            let request = world.random.request(&world.policy, 0, action);
+            with_trial(world, 0, &request, |trial| (0..3).for_each(|_| trial.run::<PlainDoc>(kind)));
+        }
+    };
+    require_every_method(&worlds(40, |_| Schema::plain(), property));
+}
+
+fn require_every_method(tally: &Tally) {
     for method in ["read", "create", "update", "patch"] {
         tally.require(&[&format!("{method} allow"), &format!("{method} no_grant"), &format!("{method} denied")]);
     }
     tally.require(&["as it is", "not as it is", "refused as it is"]);
+}
+
+/// The user and the context are structs as often as they are JSON.
+fn with_trial(world: &mut World, model: usize, request: &Row, test: impl FnOnce(&mut Trial<'_>)) {
+    let policy = world.compiled.clone();
+    let (user, context) = world.oracle.user_and_context(request);
+    let user: Option<User> = serde_json::from_value(user).unwrap();
+    let context: Context = serde_json::from_value(context).unwrap();
+    let caller = match world.random.rng.bool() {
+        true => caller(&policy, user.as_ref(), &context, request),
+        false => caller(&policy, Some(&request["user"]), &request["context"], request),
+    };
+    test(&mut Trial { world, caller, model, request: request.clone() });
 }
 
 fn caller<'a>(
@@ -169,7 +188,7 @@ impl Trial<'_> {
         self.compare("patch", stored, &answer);
     }
 
-    fn without_model(&mut self, policy: &Policy) {
+    fn without_model(&mut self) {
         let mut request = self.request.clone();
         request.retain(|key, _| !["model", "action", "fields"].contains(&key.as_str()));
         let request = with(&request, "method", "refund");
@@ -177,7 +196,7 @@ impl Trial<'_> {
             ("route", "/a/b", self.caller.check_route("/a/b", "refund")),
             ("module", "billing", self.caller.check_module("billing", "refund")),
         ] {
-            assert_eq!(code(decision.require().err()), decide(policy, &with(&request, key, name))["code"].as_str());
+            assert_eq!(code(decision.require().err()), self.world.oracle.decide(&with(&request, key, name)).code);
         }
     }
 

@@ -59,6 +59,27 @@ records! {
         children: Vec<Doc>,
     }
 
+    /// The `doc` of the plain schema. Numbers, flags and enums stand both early and late.
+    pub struct PlainDoc {
+        owner_id: Option<i64>,
+        org_id: i64,
+        status: Status,
+        locked: bool,
+        title: String,
+        phase: Option<Phase>,
+        flag: Option<bool>,
+        deleted_at: Option<Timestamp>,
+        note: Option<String>,
+        tags: Vec<String>,
+        token: Option<Uuid>,
+        rank: i64,
+        parent_id: Option<i64>,
+        wanted: Option<Status>,
+        id: i64,
+        created: Timestamp,
+        project_id: Option<String>,
+    }
+
     struct Meta { inner: Option<Inner>, level: Option<i64>, label: String, marks: Vec<String> }
 
     struct Inner { at: Option<Timestamp>, on: bool }

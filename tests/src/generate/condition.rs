@@ -148,7 +148,10 @@ impl Conditions<'_> {
             Shape::Plain(Type::Record(fields)) => fields,
             Shape::Row(model) => {
                 let model = &self.schema.models[*model];
-                if place.relations.as_ref().is_some_and(|path| path.len() < RELATION_DEPTH) && self.random.chance(22) {
+                if !model.relations.is_empty()
+                    && place.relations.as_ref().is_some_and(|path| path.len() < RELATION_DEPTH)
+                    && self.random.chance(22)
+                {
                     let relation = self.random.pick(&model.relations);
                     let shape = if relation.many { Shape::Rows(relation.target) } else { Shape::Row(relation.target) };
                     let mut next =

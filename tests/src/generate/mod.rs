@@ -11,6 +11,7 @@
 
 mod caller;
 mod condition;
+mod plain;
 mod policy;
 mod rule;
 mod schema;

@@ -69,7 +69,11 @@ impl Generator {
         writer.preamble();
         (0..schema.models.len()).for_each(|model| writer.model(model));
         writer.roles();
-        writer.rules();
+        if schema.is_plain() {
+            writer.plain_rules()
+        } else {
+            writer.rules()
+        }
         writer.restrictions();
         if writer.random.chance(40) {
             writer.acl();

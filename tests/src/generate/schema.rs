@@ -152,6 +152,21 @@ impl Schema {
         Self { models }
     }
 
+    /// The fixed schema with a flat `doc` of mostly numbers, flags and enums, whose policies have few and simple
+    /// comparisons. The runtime decides on such structs in a way of its own.
+    pub fn plain() -> Self {
+        let mut schema = Self::fixed();
+        let doc = &mut schema.models[0];
+        doc.relations.clear();
+        doc.fields.retain(|field| !["score", "counts", "stages", "meta", "items", "extra"].contains(&field.name));
+        doc.fields.extend([field("rank", Scalar::Int), field("wanted?", STATUS)]);
+        schema
+    }
+
+    pub(super) fn is_plain(&self) -> bool {
+        self.models[0].relations.is_empty()
+    }
+
     /// Whether the field is a key or holds one, so that changing it changes the related rows.
     pub fn is_link(name: &str) -> bool {
         matches!(name, "id" | "project_id" | "parent_id")
