@@ -109,7 +109,9 @@ impl<T: PartialEq> Table<T> {
         answer: impl Fn(&Machine<'_, Results>) -> T,
     ) -> Option<Table<T>> {
         let (mut inputs, mut steps) = (Inputs::default(), code.0.to_vec());
-        let (mut waiting, mut places) = (lists.iter().map(|list| list.entry).collect::<Vec<_>>(), BTreeMap::new());
+        // A run starts at a list's entry, or goes on after a rule that held. No step need lead there.
+        let starts = lists.iter().flat_map(|list| list.rules.iter().map(|rule| rule.next).chain([list.entry]));
+        let (mut waiting, mut places) = (starts.collect::<Vec<_>>(), BTreeMap::new());
         while let Some(position) = waiting.pop() {
             let Some(step) = steps.get_mut(position as usize).filter(|_| !places.contains_key(&position)) else {
                 continue;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 /// Bit 0 stands for every key that the model does not declare, and the fields follow. Up to 127 need no allocation.
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct FieldSet {
     low: [u64; 2],
     /// Never empty.
@@ -71,13 +71,6 @@ impl FieldSet {
             Some(field)
         });
         low.chain(self.high.iter().flat_map(|high| high.iter().copied()))
-    }
-}
-
-impl Clone for FieldSet {
-    #[inline]
-    fn clone(&self) -> FieldSet {
-        FieldSet { low: self.low, high: self.high.as_ref().map(Box::clone) }
     }
 }
 

@@ -94,3 +94,16 @@ fn a_bulk_update_gives_the_rows_and_the_values() {
         json!([["owner_id", 7, null], ["title", "New", {"locked": {"_eq": true}}], ["locked", false, null]])
     );
 }
+
+#[test]
+fn rules_after_one_that_always_holds_still_shape_the_mask() {
+    let policy = pages(
+        "allow list on page fields [id]\nallow list on page when { model.owner_id: user.id }\n\
+         deny list on page fields [owner_id]\ndeny list on page when model.locked fields [title]",
+    );
+    let (someone, list) = (user(7, &[]), policy.action::<Page>("page", "list").unwrap());
+    let filter = policy.caller(&someone).unwrap().filter(&list).unwrap();
+    let rows = [page(1, 7), page(2, 8), Page { locked: true, ..page(3, 7) }];
+    let expected = json!([{"id": 1, "title": "Plan", "locked": false}, {"id": 2}, {"id": 3, "locked": true}]);
+    assert_eq!(json!(filter.mask_all(&rows).unwrap()), expected);
+}
