@@ -112,6 +112,10 @@ fn draw(diagnostic: &Diagnostic, sources: &[Source], colour: bool, text: &mut St
     let title = format!("{kind}[{}]", diagnostic.code);
     let title = if colour { title.fg(tint).to_string() } else { title };
     let _ = writeln!(text, "{title}: {}", diagnostic.message);
+    // A file that could not be read has nothing to point at.
+    if diagnostic.help.is_none() && sources.iter().all(|source| source.text().is_empty()) {
+        return;
+    }
     let tints = std::iter::once(tint).chain(std::iter::repeat(Color::Blue));
     let marks = diagnostic.labels.iter().zip(tints);
     let marks = marks.map(|(label, tint)| Mark { location: &label.location, message: &label.message, tint });
