@@ -14,7 +14,9 @@ impl Writer<'_> {
             ("read, list, delete", &["model"]),
             ("change, save", &["model", "before", "after"]),
         ];
-        for _ in 0..self.random.rng.usize(2..7) {
+        let masks = if self.random.chance(50) { self.random.rng.usize(2..7) } else { 0 };
+        (0..masks).for_each(|_| self.plain_mask());
+        for _ in 0..self.random.rng.usize(2..7 - masks / 2) {
             let effect = self.random.pick(&["allow", "allow", "deny"]);
             let (actions, rows) = self.random.pick(&selectors);
             let mut rule = format!(
@@ -39,6 +41,22 @@ impl Writer<'_> {
                 self.declare(format!("{effect} list, update on doc to {role} when {condition}"));
             }
         }
+    }
+
+    /// A rule with `fields`. Many hold on every row, and those after them must still have their say.
+    fn plain_mask(&mut self) {
+        let fields = self.random.some(&["id", "title", "status", "rank", "owner_id", "locked"], 1..=3).join(", ");
+        let condition = match self.random.rng.u32(..10) {
+            0..3 => String::new(),
+            3 => "when { user.id: { _neq: null } }".to_owned(),
+            _ => format!("when {}", self.plain_test(&["model"])),
+        };
+        let (effect, actions) = self.random.pick(&[
+            ("allow", "read, list"),
+            ("allow", "read, list, change"),
+            ("deny", "read, list, change"),
+        ]);
+        self.declare(format!("{effect} {actions} on doc fields [{fields}] {condition}"));
     }
 
     fn plain_condition(&mut self, rows: &[&str]) -> String {
