@@ -74,9 +74,14 @@ pub(crate) struct Model {
 
 impl Model {
     /// The primary key, unless there is none or it has several columns.
-    pub(crate) fn key(&self) -> Option<&Field> {
+    fn key(&self) -> Option<&Field> {
         let mut keys = self.fields.values().filter(|field| field.key);
         keys.next().filter(|_| keys.next().is_none())
+    }
+
+    /// Whether the policy marks the primary key with `key`: it is one column, of a type that a key can have.
+    pub(crate) fn declares_key(&self) -> bool {
+        self.key().is_some_and(|key| can_be_key(&key.of))
     }
 }
 
@@ -233,7 +238,7 @@ impl Schema {
         }
         for (name, model) in &self.models {
             model.cautions.iter().for_each(|(place, message)| output.caution(place, message));
-            let keyed = model.key().is_some_and(|key| can_be_key(&key.of));
+            let keyed = model.declares_key();
             let keys: Vec<&String> = model.fields.iter().filter(|(_, field)| field.key).map(|(name, _)| name).collect();
             if !keyed && !keys.is_empty() {
                 output.comment(&format!("Its primary key is {}.", listed(keys)));
