@@ -1,13 +1,15 @@
 //! A short list that grows through a shared reference, so that its readers never lock.
 
+use std::mem::ManuallyDrop;
 use std::sync::OnceLock;
 
-pub(crate) struct Chain<T>(OnceLock<Box<(T, Chain<T>)>>);
+/// Only `unlink` drops its links, so that an empty one costs a single test to drop.
+pub(crate) struct Chain<T>(ManuallyDrop<OnceLock<Box<(T, Chain<T>)>>>);
 
 impl<T> Default for Chain<T> {
     #[inline]
     fn default() -> Chain<T> {
-        Chain(OnceLock::new())
+        Chain(ManuallyDrop::new(OnceLock::new()))
     }
 }
 
@@ -28,15 +30,22 @@ impl<T> Chain<T> {
             rest = next;
         }
     }
+
+    /// In a loop, where the derived drop would recurse.
+    #[cold]
+    fn unlink(&mut self) {
+        let mut next = OnceLock::take(&mut self.0);
+        while let Some(mut link) = next {
+            next = OnceLock::take(&mut link.1.0);
+        }
+    }
 }
 
 impl<T> Drop for Chain<T> {
-    /// Unlinks in a loop, where the derived drop would recurse.
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        let mut next = self.0.take();
-        while let Some(mut link) = next {
-            next = link.1.0.take();
+        if self.0.get_mut().is_some() {
+            self.unlink();
         }
     }
 }

@@ -33,7 +33,7 @@ pub(crate) struct Ruling {
     /// Nothing grants it, and signing in might change that.
     pub needs_user: bool,
     /// Only for a refused field; other messages are looked up when they are asked for.
-    message: Option<Arc<str>>,
+    pub message: Option<Arc<str>>,
 }
 
 impl Ruling {
@@ -51,9 +51,14 @@ impl Ruling {
     }
 
     #[inline]
-    pub(crate) fn for_roles(mut self, roles: &RoleSet) -> Ruling {
-        self.needs_user = (self.kind == Kind::Deny(DenialCode::NoGrant)) & roles.contains(ANONYMOUS);
-        self
+    pub(crate) fn no_grant(cause: Option<Cause>, roles: &RoleSet) -> Ruling {
+        let kind = Kind::Deny(DenialCode::NoGrant);
+        Ruling { kind, cause, needs_user: Ruling::needs_user(kind, roles), message: None }
+    }
+
+    #[inline]
+    pub(crate) fn needs_user(kind: Kind, roles: &RoleSet) -> bool {
+        (kind == Kind::Deny(DenialCode::NoGrant)) & roles.contains(ANONYMOUS)
     }
 
     fn field(name: &str, why: &str) -> Ruling {

@@ -8,7 +8,7 @@ use crate::constant::Constant;
 use crate::error::{Error, ErrorKind};
 use crate::json::{Document, Keys};
 use crate::limits::TOTAL_REGEX_MEMORY;
-use crate::machine::Numbers;
+
 use crate::name_map::NameMap;
 use crate::names::Names;
 use crate::program::{Field, Program, Rule, Schema, Span, StoredConstant, StoredOperand, Target, at};
@@ -23,7 +23,7 @@ pub(crate) struct Loaded {
     pub operands: Vec<Operand>,
     pub names: Names,
     pub user_id: Option<u32>,
-    pub user_numbers: Vec<u32>,
+
     pub empty_context: Document<'static>,
     pub fingerprint: u64,
     /// Each rule's `because`, shared so that a refusal need not copy it.
@@ -56,7 +56,7 @@ impl Loaded {
             operands,
             names: Names::new(schema),
             user_id: schema.user_field("id").map(|(index, _)| index),
-            user_numbers: Numbers::fields(schema.fields(schema.user)).collect(),
+
             empty_context: Document::empty(schema.fields(schema.context)),
             fingerprint: fingerprint(FINGERPRINT_START, bytes),
             messages: program.rules.iter().map(|rule| rule.message.as_deref().map(Arc::from)).collect(),

@@ -59,7 +59,7 @@ impl Core {
             parts.fold(loaded.fingerprint, |hash, part| fingerprint(fingerprint(hash, part.as_bytes()), &[0xff]));
         Ok(Core {
             acl: Acl::new(&loaded, &roles, &given_acl)?,
-            bindings: Bindings::new(&loaded),
+            bindings: Bindings::new(&loaded, &roles),
             fingerprint: format!("{hash:016x}"),
             plans: loaded.schema().models.iter().map(|_| OnceLock::new()).collect(),
             without_model: OnceLock::new(),

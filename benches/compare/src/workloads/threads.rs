@@ -1,5 +1,5 @@
-//! Compares two threads that share a policy with one. Hand-written code, which shares nothing that it writes, shows
-//! what the machine can give.
+//! Compares two threads that share a policy with one. Threads that each have a policy of their own show what the
+//! machine can give the same code.
 
 use std::thread;
 
@@ -25,11 +25,23 @@ pub fn run(targets: &mut Targets) -> Fallible<()> {
 
     let orders = [shuffled_passes(1), shuffled_passes(2)];
     let (one, two) = (&orders[..1], &orders[..]);
-    let mut samplers = [threads(one, hand), threads(two, hand), threads(one, policyc), threads(two, policyc)];
+    let own = [Guard::new(sources::PAGE)?, Guard::new(sources::PAGE)?];
+    let (own, requests) = (&own, &requests);
+    let apart = move |thread: usize| move |index: usize| own[thread].read(&requests[index]);
+    let mut samplers = [
+        threads(one, |_| hand),
+        threads(two, |_| hand),
+        threads(one, |_| policyc),
+        threads(two, |_| policyc),
+        threads(one, apart),
+        threads(two, apart),
+    ];
     let rates: Vec<f64> = timing::medians(ROUNDS, &mut samplers).into_iter().map(|time| 1e3 / time).collect();
 
     report::heading("Threads, million reads a second", ["one", "two", "ratio"]);
-    for (name, &[one, two]) in ["hand-written", "policyc"].into_iter().zip(rates.as_chunks().0) {
+    for (name, &[one, two]) in
+        ["hand-written", "policyc", "policyc, a policy for each thread"].into_iter().zip(rates.as_chunks().0)
+    {
         report::row(name, [one, two, two / one]);
     }
     targets.add("two threads: times one thread", rates[3] / rates[2], Bound::AtLeast(1.8));
@@ -44,11 +56,14 @@ fn shuffled_passes(seed: u64) -> Vec<usize> {
 }
 
 /// Samples the nanoseconds that pass for each decision, with a thread for each order.
-fn threads<'a>(orders: &'a [Vec<usize>], decide: impl Fn(usize) -> bool + Copy + Send + 'a) -> Sampler<'a> {
+fn threads<'a, D: Fn(usize) -> bool + Send>(
+    orders: &'a [Vec<usize>],
+    for_thread: impl Fn(usize) -> D + Copy + 'a,
+) -> Sampler<'a> {
     let run = move || {
         thread::scope(|scope| {
-            for order in orders {
-                let mut decide = decide;
+            for (thread, order) in orders.iter().enumerate() {
+                let mut decide = for_thread(thread);
                 scope.spawn(move || race::pass(&mut decide, order));
             }
         });

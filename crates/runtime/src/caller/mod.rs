@@ -15,6 +15,7 @@ pub use read::Scope;
 pub(crate) use subject::{Bindings, CONTEXT, Given, USER, Which};
 pub(crate) use write::UPDATING;
 
+use self::subject::Positions;
 use crate::action::Bound;
 use crate::chain::Chain;
 use crate::check::{Check, Trace};
@@ -62,11 +63,11 @@ impl Policy {
     /// raw claims as a [`serde_json::Value`], where null is nobody.
     #[inline(always)]
     pub fn caller<'a, U: Record>(&'a self, user: &'a U) -> Result<Caller<'a>, Error> {
-        let given = self.subject(USER, user)?;
+        let (given, positions) = self.subject(USER, user)?;
         if U::SHAPE.fields.is_none() {
             return Ok(self.caller_for(given));
         }
-        let known = self.resolve_user(user, given.subject.view().layout);
+        let known = self.resolve_user(user, given.subject.view().layout, positions);
         Ok(self.caller_with(given, known))
     }
 
@@ -88,15 +89,21 @@ impl Policy {
     pub(crate) fn caller_for<'a>(&'a self, user: Given<'a>) -> Caller<'a> {
         let nobody = Document::default();
         let document = if let Subject::Parsed(document) = &user.subject { document } else { &nobody };
-        let known = self.resolve_user(document, None);
+        let known = self.resolve_user(document, None, &self.core.bindings.in_document);
         self.caller_with(user, known)
     }
 
     #[inline(always)]
-    fn resolve_user<U: Fields>(&self, user: &U, layout: Option<&Layout>) -> (RoleSet, Numbers) {
-        let (core, view) = (&*self.core, View { fields: user, layout });
-        let numbers = Numbers::read(&core.loaded.user_numbers, |field| user.int(view.position(field)));
-        (core.roles.of(user, layout, core.loaded.user_id), numbers)
+    fn resolve_user<U: Fields>(&self, user: &U, layout: Option<&Layout>, positions: &Positions) -> (RoleSet, Numbers) {
+        let (table, mut roles) = (&self.core.roles, RoleSet::default());
+        let mut bits = roles.add_rest(table.built_in(!user.field(positions.id).is_null()));
+        for (claim, position) in table.claims.iter().zip(&positions.claims) {
+            bits |= match position.map_or_else(|| claim.value(View { fields: user, layout }), |it| user.field(it)) {
+                Value::List(list) => list.add_roles(&claim.gives, &mut roles),
+                single => claim.gives.add(single, &mut roles),
+            };
+        }
+        (roles.with_bits(bits), Numbers::new(positions.numbers.map(|position| user.int(position))))
     }
 
     #[inline(always)]
@@ -117,7 +124,7 @@ impl Policy {
 impl<'a> Caller<'a> {
     /// Gives the request's `context`: a struct with `#[derive(Record)]`, or a [`serde_json::Value`].
     pub fn with_context<C: Record>(mut self, context: &'a C) -> Result<Caller<'a>, Error> {
-        self.set_context(self.policy.subject(CONTEXT, context)?);
+        self.set_context(self.policy.subject(CONTEXT, context)?.0);
         Ok(self)
     }
 

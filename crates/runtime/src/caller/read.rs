@@ -1,5 +1,7 @@
 //! The checks of one row that store nothing, and those of no row.
 
+use std::borrow::Cow;
+
 use serde::Serialize;
 
 use super::Caller;
@@ -26,11 +28,6 @@ pub enum Scope {
     Any,
 }
 
-#[inline(never)]
-fn judge<R: Record>(machine: &Machine<'_, R>, plan: &Plan) -> Ruling {
-    machine.judge(plan, machine.baseline(plan))
-}
-
 impl<'a> Caller<'a> {
     /// Asks whether the row may be read, deleted or created exactly as it is.
     ///
@@ -39,30 +36,39 @@ impl<'a> Caller<'a> {
     #[inline]
     pub fn check<R: Record>(&self, action: &Action<R>, row: &R) -> Decision<'a> {
         let bound = &action.bound;
-        if bound.plans.main.form != Form::Updating
-            && let Some(decision) = self.by_shortcut(bound, row, row)
-        {
-            return decision;
-        }
-        self.check_fully(bound, row)
+        self.by_shortcut(bound, bound.plans.main.form != Form::Updating, [row, row], || self.check_fully(bound, row))
     }
 
+    /// Decides at once if running the rules is all there is to do, and if the action `fits` the call.
     #[inline(always)]
-    pub(super) fn by_shortcut<R: Record>(&self, bound: &Bound, before: &R, after: &R) -> Option<Decision<'a>> {
-        let ((layout, fitted), plan) = (self.shortcut(bound)?, &bound.plans.main);
+    pub(super) fn by_shortcut<R: Record>(
+        &self,
+        bound: &Bound,
+        fits: bool,
+        [before, after]: [&R; 2],
+        otherwise: impl FnOnce() -> Decision<'a>,
+    ) -> Decision<'a> {
+        let (Some((layout, fitted)), plan, true) = (self.shortcut(bound), &bound.plans.main, fits) else {
+            return otherwise();
+        };
         let view = |fields| View { fields, layout: Some(layout) };
         let machine = || {
             let frame = Frame { facts: &self.facts, answers: &[], before: view(before), after: view(after) };
             Machine { code: &fitted.code, before, after, frame }
         };
-        let ruling = match fitted.table.as_ref().filter(|_| !plan.indexed_roles.meets(&self.facts.roles)) {
-            Some(table) => {
-                let (kind, cause) = *table.look_up(&self.facts, before, Some(after), machine)?;
-                Ruling::new(kind, cause).for_roles(&self.facts.roles)
+        let table = fitted.table.as_ref().filter(|_| !plan.indexed_roles.meets(&self.facts.roles));
+        match table.and_then(|table| table.look_up(&self.facts, before, Some(after), machine)) {
+            Some(&(kind, cause)) => {
+                let needs_user = Ruling::needs_user(kind, &self.facts.roles);
+                Decision { policy: self.policy, result: Ok(Ruling { kind, cause, needs_user, message: None }) }
             }
-            None => judge(&machine(), plan),
-        };
-        Some(Decision { policy: self.policy, result: Ok(ruling) })
+            None => self.by_machine(&machine(), plan),
+        }
+    }
+
+    #[inline(never)]
+    fn by_machine<R: Record>(&self, machine: &Machine<'_, R>, plan: &Plan) -> Decision<'a> {
+        Decision { policy: self.policy, result: Ok(machine.judge(plan, machine.baseline(plan))) }
     }
 
     #[inline(never)]
@@ -92,7 +98,7 @@ impl<'a> Caller<'a> {
     ) -> Result<(Ruling, Masked<'r, R>), Error> {
         let (ruling, visible) =
             self.start(bound, false, trace).stored(&Opened::new(bound, Part::STORED_ROW, row)?, named)?;
-        Ok((ruling, Masked { bound, row, visible }))
+        Ok((ruling, Masked { bound, row, visible: Cow::Owned(visible) }))
     }
 
     /// Checks a read, and gives the row with the fields that the caller may see.

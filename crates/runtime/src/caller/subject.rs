@@ -4,11 +4,12 @@ use crate::chain::Chain;
 use crate::error::{Error, Part};
 use crate::json::{Datum, Purpose, Reader};
 use crate::loaded::Loaded;
-use crate::machine::Subject;
+use crate::machine::{Numbers, Subject};
 use crate::plan::Wanted;
 use crate::policy::Policy;
 use crate::program::{Base, Field, Schema};
-use crate::record::{FieldShape, Holder, Layout, Record, RecordShape, Validator, View};
+use crate::record::{FieldShape, Holder, Layout, Record, RecordShape, Slot, Validator, View};
+use crate::roles::{Claim, Roles};
 
 /// The user or the context.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,18 +41,52 @@ struct Binding {
     which: Which,
     /// The struct, told by the address of its shape.
     shape: &'static [FieldShape],
-    fit: Result<(Layout, u64), Error>,
+    fit: Result<(Layout, u64, Positions), Error>,
+}
+
+impl Binding {
+    #[inline]
+    fn is(&self, which: Which, shape: &[FieldShape]) -> bool {
+        std::ptr::eq(self.shape, shape) && self.which == which
+    }
+}
+
+/// Where a user keeps the attributes that are read for every caller.
+pub(crate) struct Positions {
+    pub id: usize,
+    pub numbers: [usize; Numbers::COUNT],
+    /// By the claims that name roles; `None` for one inside a nested record.
+    pub claims: Vec<Option<usize>>,
+}
+
+impl Positions {
+    fn new(loaded: &Loaded, roles: &Roles, layout: Option<&Layout>) -> Positions {
+        let position =
+            |field: Option<u32>| field.map_or(Slot::ABSENT, |it| View { layout, ..View::NOTHING }.position(it));
+        let mut numbers = Numbers::fields(loaded.schema().fields(loaded.schema().user));
+        let claim = |claim: &Claim| (claim.path.len() == 1).then(|| position(claim.path.first().copied()));
+        Positions {
+            id: position(loaded.user_id),
+            numbers: std::array::from_fn(|_| position(numbers.next())),
+            claims: roles.claims.iter().map(claim).collect(),
+        }
+    }
 }
 
 pub(crate) struct Bindings {
     known: Chain<Binding>,
     pub complete_without_context: u64,
+    pub in_document: Positions,
 }
 
 impl Bindings {
-    pub(crate) fn new(loaded: &Loaded) -> Bindings {
+    pub(crate) fn new(loaded: &Loaded, roles: &Roles) -> Bindings {
         let fields = loaded.schema().fields(loaded.schema().context);
-        Bindings { known: Chain::default(), complete_without_context: complete_in(fields, loaded.empty_context.view()) }
+        Bindings {
+            known: Chain::default(),
+            in_document: Positions::new(loaded, roles, None),
+            complete_without_context: complete_in(fields, loaded.empty_context.view()),
+        }
     }
 }
 
@@ -110,20 +145,30 @@ impl Policy {
     }
 
     #[inline(always)]
-    pub(super) fn subject<'a, S: Record>(&'a self, which: Which, subject: &'a S) -> Result<Given<'a>, Error> {
+    pub(super) fn subject<'a, S: Record>(
+        &'a self,
+        which: Which,
+        subject: &'a S,
+    ) -> Result<(Given<'a>, &'a Positions), Error> {
         let Some(shape) = S::SHAPE.fields else {
-            return self.parse_subject(which, subject.as_json().unwrap_or(&serde_json::Value::Null));
+            let given = self.parse_subject(which, subject.as_json().unwrap_or(&serde_json::Value::Null))?;
+            return Ok((given, &self.core.bindings.in_document));
         };
-        let is_it = |binding: &Binding| std::ptr::eq(binding.shape, shape) && binding.which == which;
-        let known = &self.core.bindings.known;
-        let binding = match known.find(is_it) {
-            Some(binding) => binding,
-            None => known.find_or_push(is_it, || Binding { which, shape, fit: self.fit_subject(which, S::SHAPE) }),
-        };
-        let (layout, complete) = binding.fit.as_ref().map_err(Error::clone)?;
+        let binding = self.core.bindings.known.find(|binding| binding.is(which, shape));
+        let (layout, complete, positions) =
+            binding.unwrap_or_else(|| self.bind(which, S::SHAPE.name, shape)).fit.as_ref().map_err(Error::clone)?;
         let view = View { fields: subject, layout: Some(layout) };
         which.validator(&self.core.loaded).doubtful(view, which.record(self.schema()))?;
-        Ok(Given { subject: Subject::Borrowed(view), complete: *complete })
+        Ok((Given { subject: Subject::Borrowed(view), complete: *complete }, positions))
+    }
+
+    #[cold]
+    fn bind(&self, which: Which, name: &'static str, shape: &'static [FieldShape]) -> &Binding {
+        let record = RecordShape { name, fields: Some(shape) };
+        self.core
+            .bindings
+            .known
+            .find_or_push(|it| it.is(which, shape), || Binding { which, shape, fit: self.fit_subject(which, record) })
     }
 
     fn parse_subject<'a>(&self, which: Which, json: &'a serde_json::Value) -> Result<Given<'a>, Error> {
@@ -132,8 +177,7 @@ impl Policy {
         Ok(Given::parsed(datum, self.schema().fields(record)))
     }
 
-    #[cold]
-    fn fit_subject(&self, which: Which, shape: RecordShape) -> Result<(Layout, u64), Error> {
+    fn fit_subject(&self, which: Which, shape: RecordShape) -> Result<(Layout, u64, Positions), Error> {
         // Roles are resolved before any rule is known, so what they come from must be there.
         let mut wanted = Wanted::default();
         if which.is_user {
@@ -146,7 +190,8 @@ impl Policy {
             layout.slot(index).is_some_and(|it| it.is_held() && (field.optional || !it.nullable))
         };
         let complete = complete(self.schema().fields(record), is_there);
-        Ok((layout, complete))
+        let positions = Positions::new(&self.core.loaded, &self.core.roles, Some(&layout));
+        Ok((layout, complete, positions))
     }
 }
 

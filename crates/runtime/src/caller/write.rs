@@ -42,12 +42,8 @@ impl<'a> Caller<'a> {
     #[inline]
     pub fn check_update<R: Record>(&self, action: &Action<R>, before: &R, after: &R) -> Decision<'a> {
         let bound = &action.bound;
-        if bound.plans.main.form == Form::Updating
-            && let Some(decision) = self.by_shortcut(bound, before, after)
-        {
-            return decision;
-        }
-        self.check_update_fully(bound, before, after)
+        let fits = bound.plans.main.form == Form::Updating;
+        self.by_shortcut(bound, fits, [before, after], || self.check_update_fully(bound, before, after))
     }
 
     #[inline(never)]

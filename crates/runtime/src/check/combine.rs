@@ -49,7 +49,7 @@ impl<A: Fields> Machine<'_, A> {
         let granted_by = if baseline.grants { Some(by_acl) } else { self.first(&plan.allows).map(cause) };
         let Some(granted_by) = granted_by else {
             let cause = by_acl.filter(|_| !baseline.lacks_chown);
-            return Ruling::refusing(DenialCode::NoGrant, cause).for_roles(&self.frame.facts.roles);
+            return Ruling::no_grant(cause, &self.frame.facts.roles);
         };
         if let Some(restriction) = self.first(&plan.restrictions) {
             return Ruling::refusing(DenialCode::Restricted, cause(restriction));

@@ -1,5 +1,7 @@
 //! Runs a filter on rows at hand, with the same machine as a check.
 
+use std::borrow::Cow;
+
 use super::Filter;
 use super::residual::{Permissions, Surviving};
 use crate::condition::Node;
@@ -106,12 +108,12 @@ impl<R: Record> Filter<R> {
     }
 
     /// The row with the fields that the caller may see, or `None` if it is not selected. Only a read hides fields.
-    #[inline]
+    #[inline(always)]
     pub fn mask<'r>(&'r self, row: &'r R) -> Result<Option<Masked<'r, R>>, Error> {
         let masked = |visible| Masked { bound: &self.bound, row, visible };
         match self.look_up(row) {
-            Some(visible) => Ok(visible.clone().map(masked)),
-            None => Ok(self.open_and_run(row)?.map(masked)),
+            Some(visible) => Ok(visible.as_ref().map(Cow::Borrowed).map(masked)),
+            None => Ok(self.open_and_run(row)?.map(Cow::Owned).map(masked)),
         }
     }
 

@@ -146,7 +146,7 @@ impl Caller<'_> {
         let granted =
             any([&permissions.baseline].into_iter().chain(permissions.allows.iter().map(|(_, left)| left)).cloned());
         let mut rows = Narrowing(Node::TRUE, None);
-        rows.keep(granted, || Ruling::refusing(DenialCode::NoGrant, None).for_roles(&self.facts.roles));
+        rows.keep(granted, || Ruling::no_grant(None, &self.facts.roles));
         let first = |list| folder.surviving(list).first().and_then(|(rule, _)| rule.rule()).map(Cause::Rule);
         rows.keep(not(folder.some_holds(&plan.restrictions)), || {
             Ruling::refusing(DenialCode::Restricted, first(&plan.restrictions))

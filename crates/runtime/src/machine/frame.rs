@@ -35,7 +35,7 @@ pub(crate) struct Numbers {
 }
 
 impl Numbers {
-    const COUNT: usize = 3;
+    pub(crate) const COUNT: usize = 3;
     const NONE: Numbers = Numbers { values: [0; Numbers::COUNT], nulls: (1 << Numbers::COUNT) - 1 };
 
     /// The attributes that are kept, in order.
@@ -45,15 +45,9 @@ impl Numbers {
     }
 
     #[inline(always)]
-    pub(crate) fn read(fields: &[u32], read: impl Fn(u32) -> Option<i64>) -> Numbers {
-        let mut numbers = Numbers::NONE;
-        for (index, value) in numbers.values.iter_mut().enumerate() {
-            if let Some(number) = fields.get(index).and_then(|&field| read(field)) {
-                *value = number.cast_unsigned();
-                numbers.nulls &= !(1 << index);
-            }
-        }
-        numbers
+    pub(crate) fn new(numbers: [Option<i64>; Numbers::COUNT]) -> Numbers {
+        let nulls = numbers.iter().rfold(0, |nulls, number| nulls << 1 | u32::from(number.is_none()));
+        Numbers { values: numbers.map(|number| number.unwrap_or(0).cast_unsigned()), nulls }
     }
 
     #[inline]

@@ -87,7 +87,7 @@ pub(crate) struct Results(usize);
 
 impl Fields for Results {
     fn field(&self, index: usize) -> Value<'_> {
-        Value::Bool(self.0 >> index & 1 == 1)
+        Value::Bool(self.0 >> index & 1 == 0)
     }
 }
 
@@ -95,7 +95,7 @@ pub(crate) struct Table<T> {
     inputs: Inputs,
     /// The words that any probe needs.
     needs: u32,
-    /// By the inputs' results as bits, the first probe's highest: positions in `answers`.
+    /// Positions in `answers`, by a bit for each input that fails, the first probe's highest.
     entries: Box<[u8]>,
     answers: Vec<T>,
 }
@@ -164,9 +164,9 @@ impl<T: PartialEq> Table<T> {
             gathered.put(word, Some(value));
         }
         let (probes, nulls) = (&self.inputs.probes, (gathered.nulls | facts.numbers.nulls << USER) & self.needs);
-        let mut results = probes.iter().fold(0, |results, probe| results * 2 + usize::from(gathered.holds(probe)));
+        let mut results = probes.iter().fold(0, |results, probe| results * 2 + usize::from(gathered.fails(probe)));
         if nulls != 0 {
-            results &= probes.iter().fold(0, |valid, probe| valid * 2 + usize::from(nulls & probe.needs == 0));
+            results |= probes.iter().fold(0, |failed, probe| failed * 2 + usize::from(nulls & probe.needs != 0));
         }
         if !self.inputs.others.is_empty() {
             results = with_others(results, &self.inputs.others, &machine());
@@ -177,7 +177,7 @@ impl<T: PartialEq> Table<T> {
 
 #[inline(never)]
 fn with_others<'a, A: Fields>(results: usize, checks: &'a [Check], machine: &Machine<'a, A>) -> usize {
-    checks.iter().fold(results, |results, check| results * 2 + usize::from(machine.holds(check)))
+    checks.iter().fold(results, |results, check| results * 2 + usize::from(!machine.holds(check)))
 }
 
 struct Gathered {
@@ -212,9 +212,9 @@ impl Gathered {
     }
 
     #[inline(always)]
-    fn holds(&self, probe: &Probe) -> bool {
+    fn fails(&self, probe: &Probe) -> bool {
         let word = |word: u8| self.words.get(usize::from(word) % WORDS).copied().unwrap_or(0);
         let value = (word(probe.left) ^ word(probe.right)) & probe.mask;
-        value.wrapping_sub(probe.least) <= probe.span
+        probe.span < value.wrapping_sub(probe.least)
     }
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 pub(crate) struct FieldSet {
     low: [u64; 2],
     /// Never empty.
-    #[expect(clippy::box_collection, reason = "a set goes with every masked row, so its rare part is one word")]
+    #[expect(clippy::box_collection, reason = "every check copies sets, so their rare part is one word")]
     high: Option<Box<BTreeSet<u32>>>,
 }
 

@@ -1,5 +1,6 @@
 //! A row of which only the visible fields can be reached.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
@@ -16,7 +17,7 @@ use crate::value::{Literal, Value};
 pub struct Masked<'a, R> {
     pub(crate) bound: &'a Bound,
     pub(crate) row: &'a R,
-    pub(crate) visible: FieldSet,
+    pub(crate) visible: Cow<'a, FieldSet>,
 }
 
 impl FieldSet {

@@ -8,8 +8,8 @@ pub use set::RoleSet;
 use crate::limits::ROLE_INCLUSIONS;
 use crate::name_map::NameMap;
 use crate::program::{ALL, ANONYMOUS, AUTHENTICATED, BUILT_IN_ROLES, Role, Schema, at};
-use crate::record::{Layout, View};
-use crate::value::{Fields, Value};
+use crate::record::View;
+use crate::value::Value;
 
 /// A user's attribute whose text names roles.
 pub(crate) struct Claim {
@@ -113,27 +113,14 @@ impl Roles {
         at(&self.entries, index).filter(|entry| entry.condition.is_none()).map(|entry| &entry.gives)
     }
 
-    /// The built-in roles of a user, and those that their attributes name.
-    #[inline(always)]
-    pub(crate) fn of<U: Fields>(&self, user: &U, layout: Option<&Layout>, id: Option<u32>) -> RoleSet {
-        let view = View { fields: user, layout };
-        let is_known = id.is_some_and(|id| !user.field(view.position(id)).is_null());
-        let built_in = if is_known { &self.authenticated } else { &self.anonymous };
-        let mut roles = RoleSet::default();
-        let mut bits = roles.add_rest(built_in);
-        for claim in &self.claims {
-            bits |= match if let [field] = *claim.path { user.field(view.position(field)) } else { claim.value(view) } {
-                Value::List(list) => list.add_roles(&claim.gives, &mut roles),
-                single => claim.gives.add(single, &mut roles),
-            };
-        }
-        roles.add_bits(bits);
-        roles
+    #[inline]
+    pub(crate) fn built_in(&self, is_known: bool) -> &RoleSet {
+        if is_known { &self.authenticated } else { &self.anonymous }
     }
 }
 
 impl Claim {
-    fn value<'a>(&self, user: View<'a>) -> Value<'a> {
+    pub(crate) fn value<'a>(&self, user: View<'a>) -> Value<'a> {
         user.at(&self.path).value
     }
 

@@ -20,13 +20,13 @@ impl RoleSet {
     }
 
     pub(crate) fn add(&mut self, other: &RoleSet) {
-        let bits = self.add_rest(other);
-        self.add_bits(bits);
+        self.bits |= self.add_rest(other);
     }
 
     #[inline(always)]
-    pub(crate) fn add_bits(&mut self, bits: u64) {
-        self.bits |= bits;
+    pub(crate) fn with_bits(self, bits: u64) -> RoleSet {
+        // Copying a list that was only just written would stall on the stores.
+        RoleSet { bits: self.bits | bits, rest: if self.rest.is_empty() { SmallVec::new() } else { self.rest } }
     }
 
     /// Adds the other's later roles, and gives its first 64 as bits.
