@@ -1,14 +1,9 @@
-//! Tokens of the policyc authorization language.
+//! Text and tokens of the policyc authorization language.
 //!
-//! [`decode`] turns a file's bytes into text, and [`lex`] cuts text into tokens and comments.
+//! [`decode`] turns a file's bytes into text. The tokens are for the parser, and no part of the compatibility promise.
 //!
 //! ```
-//! use policy_lexer::{TokenKind, lex};
-//!
-//! let lexed = lex("now - 1d // yesterday");
-//! let kinds: Vec<_> = lexed.tokens.iter().map(|token| token.kind).collect();
-//! assert_eq!(kinds, [TokenKind::Word, TokenKind::Minus, TokenKind::Duration]);
-//! assert_eq!((lexed.comments.len(), lexed.errors.len()), (1, 0));
+//! assert_eq!(policy_lexer::decode(b"\xff\xfeo\0k\0").as_deref(), Ok("ok"));
 //! ```
 
 mod characters;
@@ -19,9 +14,14 @@ mod scan;
 mod span;
 mod token;
 
+#[doc(hidden)]
 pub use characters::{excerpt, is_unprintable, is_word, line_ends};
 pub use decode::{DecodeError, decode};
-pub use error::{MAX_ERRORS, SyntaxError};
+#[doc(hidden)]
+pub use error::MAX_ERRORS;
+pub use error::SyntaxError;
+#[doc(hidden)]
 pub use scan::{Lexed, MAX_SOURCE_BYTES, lex};
 pub use span::Span;
+#[doc(hidden)]
 pub use token::{Token, TokenKind};
