@@ -9,7 +9,7 @@ use crate::database::Database;
 use crate::grid::{Grid, object};
 use crate::tables::{self, Table, compile};
 
-on_every_database!(long_lists, long_and_deep_logic, relations_on_twin_keys);
+on_every_database!(long_lists, long_and_deep_logic, relations_on_twin_keys, relations_on_uuids);
 
 fn long_lists(database: &mut Database) {
     // Any list of more than 500 values takes the same path, and SQLite's tests are part of every run.
@@ -90,5 +90,31 @@ fn relations_on_twin_keys(database: &mut Database) {
                 assert_eq!(allowed, Vec::from_iter((0..people.len()).filter(|row| holds.contains(row) != is_negated)));
             }
         }
+    }
+}
+
+/// A key and the column that names it may spell one UUID in different cases.
+fn relations_on_uuids(database: &mut Database) {
+    let declarations = "model team { id: Uuid key, size: Int }
+        model person { id: Int key, team_id: Uuid, team: team by team_id }";
+    let keys = ["0a000000-0000-4000-8000-00000000000b", "0C000000-0000-4000-8000-00000000000D"];
+    let teams = [0, 1].map(|size| object(json!({ "id": keys[size], "size": size })));
+    let spellings = [keys[0].to_owned(), keys[0].to_uppercase(), keys[1].to_lowercase(), keys[1].to_owned()];
+    let people: Vec<_> = (0..4).map(|id| object(json!({ "id": id, "team_id": spellings[id] }))).collect();
+    let mut rows = people.clone();
+    (0..4).for_each(|id| drop(rows[id].insert("team".into(), teams[id / 2].clone().into())));
+    let rules = "allow read on person when { team.size: 1 }\nallow delete on person unless { team.size: 1 }
+        allow list on person when { team.size: { _lt: model.id } }";
+    let (policy, schema) = &compile(&format!("{declarations}\n{rules}"));
+    tables::create(database, schema, 0);
+    Table::named(schema, "team").fill(database, &teams);
+    let table = Table::named(schema, "person");
+    table.fill(database, &people);
+    for (action, expected) in [("read", vec![2, 3]), ("delete", vec![0, 1]), ("list", vec![1, 2, 3])] {
+        let request = &object(json!({ "user": null, "model": "person", "action": action }));
+        assert_eq!(
+            Trial { policy, table, request, rows: &rows, place: &|| action.to_owned() }.run(database).unwrap(),
+            expected
+        );
     }
 }

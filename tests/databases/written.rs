@@ -132,3 +132,32 @@ fn dialects_parse_from_their_names() {
     assert_eq!(["postgres", "MySQL", "sqlite"].map(|name| name.parse::<Dialect>().unwrap()), DIALECTS);
     assert_eq!("oracle".parse::<Dialect>().unwrap_err().kind(), ErrorKind::Usage);
 }
+
+#[test]
+fn a_readonly_that_reads_other_rows_being_written_is_refused() {
+    let rules = "allow update on page\nreadonly tenant on page when { parent.score: 1.5 }";
+    let is_refused = |patch: Value| DIALECTS.map(|dialect| update(rules, &patch).to_sql(dialect).is_err());
+    assert_eq!(is_refused(json!({ "tenant": "a", "score": 2 })), [false, true, true]);
+    assert_eq!(is_refused(json!({ "tenant": "a", "owner_id": 2 })), [false; 3]);
+}
+
+#[test]
+fn an_update_and_an_aliased_filter_come_in_their_parts() {
+    let rules = "allow read, update on page when { owner_id: user.id }";
+    let sql = update(rules, &json!({ "tenant": "a" })).to_sql(Dialect::Sqlite).unwrap();
+    assert_eq!(
+        json!([sql.assignments(), sql.condition(), sql.params()]),
+        json!([r#""tenant" = ?"#, r#"("pages"."ownerId" = ?)"#, ["a", 7]])
+    );
+    let mut query = sqlx::QueryBuilder::<sqlx::Sqlite>::new("WHERE ");
+    filter(rules, &json!({ "id": 7 })).push_aliased_to(&mut query, "p").unwrap();
+    assert_eq!(query.sql().as_str(), r#"WHERE ("p"."ownerId" = ?)"#);
+}
+
+#[test]
+fn a_case_sensitive_uuid_column_cannot_slip_past_a_negation_on_mysql() {
+    let (policy, _) = compile("user { key: Uuid? }\nmodel m { key: Uuid }\nallow read on m unless { key: user.key }");
+    let user = json!({ "key": "0a000000-0000-4000-8000-00000000000b" });
+    let filter = policy.caller(&user).unwrap().filter(&policy.action::<Value>("m", "read").unwrap()).unwrap();
+    assert!(filter.to_sql(Dialect::MySql).unwrap().text().contains("LOWER("));
+}

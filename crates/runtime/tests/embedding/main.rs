@@ -6,12 +6,14 @@ mod acl;
 mod allocation;
 mod audit;
 mod binding;
+mod combining;
 mod entitlements;
 mod explain;
 mod externs;
 mod filters;
 mod limits;
 mod reload;
+mod tables;
 mod writes;
 
 use std::task::{Context, Poll, Waker};

@@ -1,0 +1,96 @@
+//! A plain check on structs comes from a table. On every combination of values it says what JSON, which has none, does.
+
+use policy_runtime::Record;
+use serde::Serialize;
+use serde_json::json;
+
+use crate::compile;
+
+#[derive(Record, Serialize, Clone, Copy)]
+#[serde(rename_all = "snake_case")]
+enum Stage {
+    Draft,
+    Done,
+}
+
+#[derive(Record, Serialize, Clone, Default)]
+struct Row {
+    a: Option<i64>,
+    b: Option<i64>,
+    flag: Option<bool>,
+    stage: Option<Stage>,
+    text: Option<&'static str>,
+    other: Option<&'static str>,
+    padding_1: i64,
+    padding_2: i64,
+    padding_3: i64,
+    padding_4: i64,
+    padding_5: i64,
+    last: Option<i64>,
+    beyond: Option<i64>,
+}
+
+#[derive(Record, Serialize)]
+struct Claims {
+    id: Option<i64>,
+    team: Option<i64>,
+    roles: Vec<&'static str>,
+}
+
+const DECLARATIONS: &str = "user { id: Int?, team: Int?, roles: [String] }\nrole editor\nenum Stage { done, draft }
+model m {
+  beyond: Int?, last: Int?, a: Int?, b: Int?, flag: Bool?, stage: Stage?, text: String?, other: String?
+  padding_1: Int, padding_2: Int, padding_3: Int, padding_4: Int, padding_5: Int
+}";
+
+/// A null is gathered as a zero, so zeros are what could be mistaken for one.
+const NUMBERS: [Option<i64>; 3] = [None, Some(0), Some(1)];
+
+fn rows() -> Vec<Row> {
+    let row = |index: usize| {
+        let (first, second) = (index % 3, index / 3);
+        let [text, other] = [first, second].map(|pick| [None, Some("x"), Some("y")][pick]);
+        let (flag, stage) =
+            ([None, Some(false), Some(true)][first], [None, Some(Stage::Draft), Some(Stage::Done)][second]);
+        let (a, b) = (NUMBERS[first], NUMBERS[second]);
+        Row { a, b, flag, stage, text, other, last: b, beyond: NUMBERS[(first + second) % 3], ..Row::default() }
+    };
+    (0..9).map(row).collect()
+}
+
+#[test]
+fn a_table_agrees_with_the_machine() {
+    let users = (0..9).map(|it| Claims { id: NUMBERS[it % 3], team: NUMBERS[it / 3], roles: vec!["editor"; it % 2] });
+    let (users, rows): (Vec<_>, _) = (users.collect(), rows());
+    let conditions = [
+        "{ before.a: user.id }",
+        "{ after.b: user.team }",
+        "{ before.a: after.b }",
+        "{ before.flag: false }",
+        "{ after.a: { _lte: 0 } }",
+        "{ before.stage: after.stage }",
+        "{ before.text: after.other }",
+        "{ after.stage: draft }",
+        "{ before.text: \"x\" }",
+        "{ before.other: null }",
+        "{ before.beyond: 0 }",
+        "{ after.last: 0 }",
+    ];
+    for window in conditions.iter().cycle().take(conditions.len() + 2).collect::<Vec<_>>().windows(3) {
+        let [first, second, third] = window else { panic!("a window has three") };
+        let rules = format!(
+            "allow update on m when {first}\nallow update on m to editor when {second}\ndeny update on m when {third}"
+        );
+        let policy = compile(&format!("{DECLARATIONS}\n{rules}"));
+        let (typed, plain) = (policy.action("m", "update").unwrap(), policy.action("m", "update").unwrap());
+        let mut allowed = 0;
+        for (user, before, after) in (0..729).map(|it| (&users[it % 9], &rows[it / 9 % 9], &rows[it / 81])) {
+            let caller = policy.caller(user).unwrap();
+            let answer = caller.check_update(&typed, before, after).require();
+            let expected = caller.check_update(&plain, &json!(before), &json!(after)).require();
+            assert_eq!(answer, expected, "{rules}\n{}", json!([user, before, after]));
+            allowed += usize::from(answer.is_ok());
+        }
+        assert!((1..729).contains(&allowed), "{rules}");
+    }
+}
