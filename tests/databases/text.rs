@@ -72,7 +72,7 @@ fn regular_expressions(database: &mut Database) {
         "^a.+$", "(?-i)A", "(?s)^..$", "(?m)e$", "(?m)^$", "^(a|b|acme)$", r"a\*\?\[", r"\\", "^a?b?$", "c{1,2}m",
         r"\p{Greek}", ".*m.*", "^[a-c]+m[a-e]+$", "(|x)b", "😀$", "b|[a&&b]", "^(ab){1,3}$", r"(?-u:\w)$",
     ];
-    const BACKTRACKING: &[&str] = &["^(a+)+$", "^(a|ab)*$", "a.*m.*e", "^(a?){30}b", "a.*m?b+", "^(a|b|ab){7}$"];
+    const BACKTRACKING: &[&str] = &["^(a+)+$", "^(a|ab)*$", "a.*m.*e", "^(a?){30}b", "a.*m?e+$", "^(a|b|ab){1,7}$"];
     const NOWHERE: &[&str] = &[r"\bacme\b", "(?Rm)e$", "(a{100}){100}"];
     let dialect = database.dialect;
     let mut grid = grid(database, 1, TEXTS);
