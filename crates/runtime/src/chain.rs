@@ -4,7 +4,9 @@ use std::mem::ManuallyDrop;
 use std::sync::OnceLock;
 
 /// Only `unlink` drops its links, so that an empty one costs a single test to drop.
-pub(crate) struct Chain<T>(ManuallyDrop<OnceLock<Box<(T, Chain<T>)>>>);
+pub(crate) struct Chain<T>(ManuallyDrop<OnceLock<Link<T>>>);
+
+type Link<T> = Box<(T, Chain<T>)>;
 
 impl<T> Default for Chain<T> {
     #[inline]

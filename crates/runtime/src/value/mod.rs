@@ -69,7 +69,7 @@ pub trait List: Sync {
 
     fn element(&self, index: usize) -> Value<'_>;
 
-    /// Does [`RoleNames::add`] for each element. It is here so that the loop is compiled for each type of list.
+    /// Does `RoleNames::add` for each element. It is here so that the loop is compiled for each type of list.
     fn add_roles(&self, names: &RoleNames, rest: &mut RoleSet) -> u64 {
         let mut bits = 0;
         for index in 0..self.length() {
