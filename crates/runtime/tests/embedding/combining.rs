@@ -88,3 +88,11 @@ fn effects_see_and_leave_the_rows_that_they_should() {
     let explanation = policy.request(&request(json!({"owner_id": null}))).unwrap().explain();
     assert_eq!((explanation.rules[1].effect, explanation.rules[1].status), (RuleEffect::Readonly, RuleStatus::Holds));
 }
+
+#[test]
+fn allow_sees_what_set_wrote_and_readonly_sees_what_was_sent() {
+    let rules = "set id = 1 for create on m\nallow create on m when { id: 1 }\nreadonly note on m when { after.id: 1 }";
+    let stored = |row: Value| answer(rules, json!({"action": "create", "row": row}))["row"].take();
+    assert_eq!(stored(json!({"note": "x"})), json!({"id": 1, "note": "x"}));
+    assert_eq!(stored(json!({"id": 1, "note": "x"})), json!({"id": 1}));
+}

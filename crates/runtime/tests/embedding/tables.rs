@@ -28,6 +28,7 @@ struct Row {
     padding_5: i64,
     last: Option<i64>,
     beyond: Option<i64>,
+    further: Option<i64>,
 }
 
 #[derive(Record, Serialize)]
@@ -40,7 +41,7 @@ struct Claims {
 const DECLARATIONS: &str = "user { id: Int?, team: Int?, roles: [String] }\nrole editor\nenum Stage { done, draft }
 model m {
   beyond: Int?, last: Int?, a: Int?, b: Int?, flag: Bool?, stage: Stage?, text: String?, other: String?
-  padding_1: Int, padding_2: Int, padding_3: Int, padding_4: Int, padding_5: Int
+  padding_1: Int, padding_2: Int, padding_3: Int, padding_4: Int, padding_5: Int, further: Int?
 }";
 
 /// A null is gathered as a zero, so zeros are what could be mistaken for one.
@@ -53,7 +54,8 @@ fn rows() -> Vec<Row> {
         let (flag, stage) =
             ([None, Some(false), Some(true)][first], [None, Some(Stage::Draft), Some(Stage::Done)][second]);
         let (a, b) = (NUMBERS[first], NUMBERS[second]);
-        Row { a, b, flag, stage, text, other, last: b, beyond: NUMBERS[(first + second) % 3], ..Row::default() }
+        let (beyond, further) = (NUMBERS[(first + second) % 3], a);
+        Row { a, b, flag, stage, text, other, last: b, beyond, further, ..Row::default() }
     };
     (0..9).map(row).collect()
 }
@@ -75,6 +77,7 @@ fn a_table_agrees_with_the_machine() {
         "{ before.other: null }",
         "{ before.beyond: 0 }",
         "{ after.last: 0 }",
+        "{ before.further: 1 }",
     ];
     for window in conditions.iter().cycle().take(conditions.len() + 2).collect::<Vec<_>>().windows(3) {
         let [first, second, third] = window else { panic!("a window has three") };
