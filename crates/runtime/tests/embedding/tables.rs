@@ -13,6 +13,7 @@ enum Stage {
     Done,
 }
 
+/// A field that needs validating, such as a float, would leave the actions without a table.
 #[derive(Record, Serialize, Clone, Default)]
 struct Row {
     a: Option<i64>,
