@@ -42,7 +42,7 @@ pub(crate) struct Fitted {
     pub code: Code,
     /// Only what the struct's types do not already promise.
     pub rows: RowsWanted,
-    /// Running the rules is all that a check has to do.
+    /// Running the rules is all that a check has to do, once it has looked at the layout's doubtful fields.
     pub is_plain: bool,
     /// For a plain plan with few comparisons, and callers with none of its `indexed_roles`.
     pub table: Option<Table<(Kind, Option<Cause>)>>,
@@ -95,7 +95,7 @@ impl Fit {
         let fitted = |plan: &Plan| {
             let [before, merged, after] = plan.rows.sides().map(|side| side.only(is_open));
             let rows = RowsWanted { before, merged, after };
-            let is_promised = layout.doubtful.is_empty() && rows.sides().iter().all(|side| side.is_empty());
+            let is_promised = rows.sides().iter().all(|side| side.is_empty());
             let is_plain = is_promised && plan.is_self_contained() && !plan.limits_fields && !plan.has_effects();
             let code = plan.code.fitted(&layout);
             let lists = [&plan.baseline, &plan.transfer, &plan.allows, &plan.restrictions, &plan.denies];

@@ -14,7 +14,7 @@ use crate::host::Target;
 use crate::machine::{Frame, Machine};
 use crate::plan::{Form, Plan, Planned, Source};
 use crate::program::{ActionKind, at};
-use crate::record::{Masked, Opened, Record, View};
+use crate::record::{Layout, Masked, Opened, Record, Validator, View};
 
 /// The rows that the ACL gives a caller for an action.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -52,6 +52,10 @@ impl<'a> Caller<'a> {
             return otherwise();
         };
         let view = |fields| View { fields, layout: Some(layout) };
+        // The full check says what is wrong with a row.
+        if !layout.doubtful.is_empty() && !self.are_valid(layout, plan, [before, after]) {
+            return otherwise();
+        }
         let machine = || {
             let frame = Frame { facts: &self.facts, answers: &[], before: view(before), after: view(after) };
             Machine { code: &fitted.code, before, after, frame }
@@ -64,6 +68,13 @@ impl<'a> Caller<'a> {
             }
             None => self.by_machine(&machine(), plan),
         }
+    }
+
+    #[inline(never)]
+    fn are_valid<R: Record>(&self, layout: &Layout, plan: &Plan, [before, after]: [&R; 2]) -> bool {
+        let validator = Validator::of_row(self.policy, Part::STORED_ROW);
+        let is_valid = |fields: &R| validator.doubtful(View { fields, layout: Some(layout) }, plan.record).is_ok();
+        is_valid(before) && (std::ptr::eq(before, after) || is_valid(after))
     }
 
     #[inline(never)]

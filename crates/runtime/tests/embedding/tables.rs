@@ -13,7 +13,6 @@ enum Stage {
     Done,
 }
 
-/// A field that needs validating, such as a float, would leave the actions without a table.
 #[derive(Record, Serialize, Clone, Default)]
 struct Row {
     a: Option<i64>,
@@ -24,9 +23,9 @@ struct Row {
     other: Option<&'static str>,
     padding_1: i64,
     padding_2: i64,
-    padding_3: i64,
-    padding_4: i64,
-    padding_5: i64,
+    size: u64,
+    phase: Option<&'static str>,
+    ratio: Option<f64>,
     last: Option<i64>,
     beyond: Option<i64>,
     further: Option<i64>,
@@ -42,7 +41,7 @@ struct Claims {
 const DECLARATIONS: &str = "user { id: Int?, team: Int?, roles: [String] }\nrole editor\nenum Stage { done, draft }
 model m {
   beyond: Int?, last: Int?, a: Int?, b: Int?, flag: Bool?, stage: Stage?, text: String?, other: String?
-  padding_1: Int, padding_2: Int, padding_3: Int, padding_4: Int, padding_5: Int, further: Int?
+  padding_1: Int, padding_2: Int, size: Int, phase: Stage?, ratio: Float?, further: Int?
 }";
 
 /// A null is gathered as a zero, so zeros are what could be mistaken for one.
@@ -56,7 +55,9 @@ fn rows() -> Vec<Row> {
             ([None, Some(false), Some(true)][first], [None, Some(Stage::Draft), Some(Stage::Done)][second]);
         let (a, b) = (NUMBERS[first], NUMBERS[second]);
         let (beyond, further) = (NUMBERS[(first + second) % 3], a);
-        Row { a, b, flag, stage, text, other, last: b, beyond, further, ..Row::default() }
+        let (phase, ratio) = ([None, Some("draft"), Some("done")][first], [None, Some(0.5), Some(1.0)][second]);
+        let size = first as u64;
+        Row { a, b, flag, stage, text, other, size, phase, ratio, last: b, beyond, further, ..Row::default() }
     };
     (0..9).map(row).collect()
 }
@@ -79,6 +80,16 @@ fn a_table_agrees_with_the_machine() {
         "{ before.beyond: 0 }",
         "{ after.last: 0 }",
         "{ before.further: 1 }",
+        "{ before.a: after.ratio }",
+        "{ after.size: { _gte: 2 } }",
+        "{ before.ratio: null }",
+        "{ before.phase: after.phase }",
+        "{ after.ratio: { _lt: 1 } }",
+        "{ before.size: user.id }",
+        "{ before.phase: after.stage }",
+        "{ before.ratio: after.ratio }",
+        "{ after.phase: done }",
+        "{ after.ratio: user.id }",
     ];
     for window in conditions.iter().cycle().take(conditions.len() + 2).collect::<Vec<_>>().windows(3) {
         let [first, second, third] = window else { panic!("a window has three") };
@@ -96,5 +107,25 @@ fn a_table_agrees_with_the_machine() {
             allowed += usize::from(answer.is_ok());
         }
         assert!((1..729).contains(&allowed), "{rules}");
+    }
+}
+
+#[test]
+fn a_table_never_answers_for_an_invalid_row() {
+    let policy = compile(&format!("{DECLARATIONS}\nallow read, update on m when {{ a: null }}"));
+    let (read, update) = (policy.action("m", "read").unwrap(), policy.action("m", "update").unwrap());
+    let user = Claims { id: Some(1), team: None, roles: Vec::new() };
+    let (caller, good) = (policy.caller(&user).unwrap(), Row::default());
+    assert!(caller.check(&read, &good).is_allowed() && caller.check_update(&update, &good, &good).is_allowed());
+    for (bad, field) in [
+        (Row { size: u64::MAX, ..Row::default() }, ".size"),
+        (Row { ratio: Some(f64::NAN), ..Row::default() }, ".ratio"),
+        (Row { phase: Some("lost"), ..Row::default() }, ".phase"),
+    ] {
+        let updates = [(&good, &bad), (&bad, &good)].map(|(before, after)| caller.check_update(&update, before, after));
+        for decision in updates.into_iter().chain([caller.check(&read, &bad)]) {
+            let refusal = decision.require().unwrap_err().to_string();
+            assert!(refusal.contains(field), "{refusal}");
+        }
     }
 }
