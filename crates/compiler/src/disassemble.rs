@@ -27,7 +27,7 @@ pub fn disassemble(bytes: &[u8]) -> Result<String, Error> {
             bundle.place(entry.span)
         ));
     }
-    for rule in &program.rules {
+    for rule in &bundle.rules.iter().collect::<Vec<_>>() {
         rule.targets.iter().for_each(|target| listing.rule(rule, target));
     }
     Ok(listing.lines.iter().map(|line| printable(line) + "\n").collect())
@@ -133,7 +133,7 @@ impl Listing<'_> {
 
     /// Lists one condition, and gives the position after it.
     fn code(&mut self, start: u32, depth: usize, mut element: Type) -> u32 {
-        let Some(&instruction) = at(&self.bundle.program.code, start) else { return u32::MAX };
+        let Some(instruction) = self.bundle.code.get(start) else { return u32::MAX };
         let mut next = start + 1;
         let (text, end) = match instruction {
             Instruction::Constant(value) => (value.to_string(), next),

@@ -43,6 +43,9 @@ pub fn update(targets: &mut Targets) -> Fallible<()> {
 pub fn scale(targets: &mut Targets) -> Fallible<()> {
     let (requests, banned) = (&data::reads(), data::banned().into_iter().collect());
     let reader = |source: &str| Guard::new(source).map(|guard| move |index: usize| guard.read(&requests[index]));
+    // The last team's rule needs an age that no page has, so the decisions stay the same.
+    let (teams, mut members) = (Guard::new(&sources::with_other_roles(1_000))?, data::reads());
+    members.iter_mut().for_each(|read| read.user.roles.push("team999".to_owned()));
     let mut race = Race::new("Read in a large policy");
     race.enter_reference(HAND, |index| by_hand::read(&requests[index]))?;
     let plain = race.enter("policyc, plain read", reader(sources::PAGE)?)?;
@@ -56,6 +59,7 @@ pub fn scale(targets: &mut Targets) -> Fallible<()> {
         let entry = race.enter(&format!("policyc, {name}"), reader(&source)?)?;
         bounded.extend(bound.map(|bound| (name, entry, bound)));
     }
+    race.enter("policyc, the same for a caller with one of those roles", |index| teams.read(&members[index]))?;
     let name = "ban list of 100,000";
     race.enter_reference(&format!("{HAND}, {name}"), |index| by_hand::read_unless_banned(&banned, &requests[index]))?;
     bounded.push((name, race.enter(&format!("policyc, {name}"), reader(&sources::with_ban_list())?)?, 2.0));

@@ -3,6 +3,7 @@
 mod bytes;
 mod constants;
 mod format1;
+mod packed;
 mod verify;
 
 use std::sync::Arc;
@@ -11,6 +12,7 @@ pub use bytes::{VERSION, damaged, decode, encode, is_bundle, seal};
 pub use format1::{
     AclEntry, Call, Instruction, Program, Rule, RuleKind, Scalar, StoredConstant, StoredOperand, Target,
 };
+pub use packed::Packed;
 
 use crate::condition::{Loop, Node, Operand, Origin, Span, Test};
 use crate::error::{Error, ErrorKind};
@@ -20,21 +22,30 @@ use crate::value::Constant;
 
 /// A bundle that has been verified whole, so that nothing which reads it can panic, loop or misread.
 pub struct Bundle {
-    /// Its constants and operands have moved to `operands`.
+    /// Its constants, operands, rules and code have moved to the fields below.
     pub program: Program,
+    pub rules: Packed<Rule>,
+    pub code: Packed<Instruction>,
     pub operands: Vec<Operand>,
 }
 
 impl Bundle {
     pub fn load(bytes: &[u8]) -> Result<Bundle, Error> {
+        Bundle::load_with(bytes, |_| {})
+    }
+
+    /// `index` sees the verified program while it still has its rules.
+    pub fn load_with(bytes: &[u8], index: impl FnOnce(&Program)) -> Result<Bundle, Error> {
         let mut program = decode(bytes)?;
         let constants = constants(std::mem::take(&mut program.constants))?;
         let operands = std::mem::take(&mut program.operands).into_iter().map(|stored| operand(stored, &constants));
         let operands: Vec<Operand> = operands.collect::<Option<_>>().ok_or_else(|| damaged("a constant is missing"))?;
         verify::verify(&program, &operands).map_err(damaged)?;
-        program.code.shrink_to_fit();
-        program.rules.shrink_to_fit();
-        Ok(Bundle { program, operands })
+        index(&program);
+        let rules = Packed::new(&std::mem::take(&mut program.rules));
+        let packed = rules.zip(Packed::new(&std::mem::take(&mut program.code)));
+        let (rules, code) = packed.ok_or_else(|| damaged("it is too large"))?;
+        Ok(Bundle { program, rules, code, operands })
     }
 
     #[inline]
@@ -57,7 +68,7 @@ impl Bundle {
     }
 
     fn node(&self, position: &mut u32, rule: Option<u32>) -> Option<Node> {
-        let instruction = *at(&self.program.code, *position)?;
+        let instruction = self.code.get(*position)?;
         *position += 1;
         let operand = |index| at(&self.operands, index).cloned();
         Some(match instruction {

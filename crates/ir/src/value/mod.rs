@@ -165,9 +165,13 @@ pub trait Fields: Sync {
         None
     }
 
-    /// Reads a field straight into a slot, which through `dyn` saves a copy.
-    fn __load<'a>(&'a self, index: usize, slot: &mut Value<'a>) {
-        *slot = self.field(index);
+    /// Reads each field into the slot beside it, in one call through `dyn`. `positions` says where a struct keeps them.
+    fn __load<'a>(&'a self, loads: &[(u32, u32)], positions: &[usize], slots: &mut [Value<'a>]) {
+        for &(field, slot) in loads {
+            if let Some(slot) = slots.get_mut(slot as usize) {
+                *slot = self.field(positions.get(field as usize).map_or(field as usize, |&position| position));
+            }
+        }
     }
 
     /// Runs each of the scan's probes on its field, and gives all their flags.

@@ -11,7 +11,7 @@ use crate::acl::{Acl, AclVerdict};
 use crate::fold::Unknown;
 use crate::graph::{Fact, Id, Source};
 use crate::input::{Asker, Asking, Frame, Novelty, Part, RowType, Touch, View};
-use crate::machine::{Code, Inputs, Outputs, Raised, Signals};
+use crate::machine::{Code, Common, Inputs, Outputs, Raised, Signals};
 use crate::plan::{Cause, Causes, Finding, Form, Mentions, Plan};
 use crate::roles::RoleSet;
 use crate::rulebook::Rulebook;
@@ -23,8 +23,9 @@ pub(crate) struct Checker {
     /// Its signals are the plan's `withheld`, its `kept`, and then its findings.
     pub code: Code,
     first_finding: u32,
-    /// The ruling that follows from each finding, unless that depends on the request.
-    rulings: Box<[Option<Ruling>]>,
+    rulings: Rulings,
+    /// For structs, where the code looks rules up by role: the code without those rules, and its rulings.
+    common: Option<Box<(Common, Rulings)>>,
     /// Reads no row. Its signals are the plan's assignments, with their values, or for routes its derived roles.
     pub side_code: Code,
     /// What the plan mentions, less what the row's type promises.
@@ -36,6 +37,9 @@ pub(crate) struct Checker {
     /// The same plan with its workings, built at the first explanation.
     pub(super) explained: OnceLock<Result<Plan, Error>>,
 }
+
+/// The ruling that follows from each finding, unless that depends on the request.
+type Rulings = Box<[Option<Ruling>]>;
 
 /// What a check records beyond its decision, for those who ask: JSON answers, audit records and explanations.
 #[derive(Default)]
@@ -78,7 +82,13 @@ impl Checker {
             _ => &[Source::Stored, Source::Sent],
         };
         let fallible = &plan.graph.fallible;
-        let code = compile(Outputs { signals: &signals, ranked_from: first_finding, values: &[], fallible, screened });
+        let outputs = Outputs { signals: &signals, ranked_from: first_finding, values: &[], fallible, screened };
+        let code = compile(outputs);
+        let common = rows.layout.as_ref().and_then(|_| Code::common(&plan.graph, &rows, outputs)).map(|common| {
+            let ruling = |signal| Ruling::of_rules(at(&plan.findings, signal - first_finding)?);
+            let rulings = common.ranked.iter().map(ruling).collect();
+            Box::new((common, rulings))
+        });
 
         let (signals, values): (Vec<Id>, Vec<Id>) = match plan.topic.model_and_action {
             Some(_) => plan.assignments.iter().map(|assignment| (assignment.holds, assignment.value)).unzip(),
@@ -99,6 +109,7 @@ impl Checker {
             code,
             first_finding,
             rulings,
+            common,
             side_code,
             wanted,
             wanted_bits,
@@ -190,10 +201,20 @@ impl Checker {
                 .ok()?,
             _ => FieldSet::default(),
         };
-        let signals = self.code.run_short(Inputs { asker, rows, touched: &touched })?;
+        let (code, rulings) = match self.common.as_deref() {
+            Some((common, rulings)) if common.serves(&asker.roles) => (&common.code, rulings),
+            _ => (&self.code, &self.rulings),
+        };
+        let signals = code.run_short(Inputs { asker, rows, touched: &touched })?;
         let findings = NonZeroU64::new(signals.checked_shr(self.first_finding)?)?;
-        let ruling = at(&self.rulings, findings.trailing_zeros())?.as_ref()?;
+        let ruling = at(rulings, findings.trailing_zeros())?.as_ref()?;
         Some((ruling.for_asker(asker), signals))
+    }
+
+    /// Whether short code has withheld any field.
+    #[inline(always)]
+    pub(crate) fn withholds(&self, signals: u64) -> bool {
+        (signals.trailing_zeros() as usize) < self.plan.withheld.len()
     }
 
     /// The fields of a stored row that these signals withhold.
@@ -270,7 +291,7 @@ impl Checker {
         let withheld = plan.withheld.iter().map(|(_, fields)| group("withhold", fields));
         let findings = plan.findings.iter().map(|finding| {
             let place = finding.cause.map(|cause| format!(" by {}", cause.place(book))).unwrap_or_default();
-            format!("{:?}", finding.kind).to_lowercase() + &place
+            finding.kind.name().to_owned() + &place
         });
         let names: Vec<String> =
             withheld.chain(plan.kept.iter().map(|(_, it)| group("keep", it))).chain(findings).collect();

@@ -76,9 +76,9 @@ impl Sieve {
         self.wanted.as_ref().unwrap_or(&checker.wanted.stored)
     }
 
-    /// Whether the row is selected, and the fields that it then hides. `checker` is the one that made this.
+    /// Whether the row is selected and, with `MASKS`, the fields that it then hides. `checker` is the one that made this.
     #[inline(always)]
-    pub(crate) fn run(
+    pub(crate) fn run<const MASKS: bool>(
         &self,
         checker: &Checker,
         book: &Rulebook,
@@ -89,7 +89,7 @@ impl Sieve {
         if *are_rows_whole
             && let Some(signals) = code.run_short(Inputs { asker, rows: [Some(row), None], touched: FieldSet::EMPTY })
         {
-            return Ok(self.selection(signals));
+            return Ok(if MASKS { self.selection(signals) } else { (signals & 1 == 1, FieldSet::default()) });
         }
         self.run_in_full(checker, code, Asking { book, options, asker }, row)
     }

@@ -27,7 +27,8 @@ impl Checkers {
             // not. So that this confirms no guess, a caller who may not even leave the row where it is gets that refusal.
             let ([Some(stored), Some(patch)], ErrorKind::Data) = (given, error.kind()) else { return Err(error) };
             let joins = (0..).zip(rows.fields()).filter_map(|(index, field)| Some([index, field.relation?.near]));
-            let named = joins.filter(|&[_, column]| patch.is_sent(column)).flatten();
+            let mut named = joins.filter(|&[_, column]| patch.is_sent(column)).flatten().peekable();
+            named.peek().ok_or_else(|| error.clone())?;
             let unmoved = Overlay::new(rows.view(sent), named.map(|field| (field, stored.get(field))));
             checker.write(asking, given, &unmoved, trace).ok().filter(|(ruling, _)| !ruling.is_allow()).ok_or(error)
         })
@@ -42,8 +43,9 @@ impl Checker {
 
     /// False only if the write leaves its row as it was sent.
     #[inline(always)]
-    pub(crate) fn has_effects(&self, signals: impl Raised) -> bool {
-        !self.plan.assignments.is_empty() || !self.kept(signals).is_empty()
+    pub(crate) fn has_effects(&self, signals: u64) -> bool {
+        let first_kept = signals.wrapping_shr(self.plan.withheld.len() as u32).trailing_zeros() as usize;
+        !self.plan.assignments.is_empty() || first_kept < self.plan.kept.len()
     }
 
     #[inline(always)]

@@ -62,12 +62,19 @@ impl<'a> Builder<'a> {
         let id = Id(graph.len() as u32);
         self.known.insert_unique(hash, id, |&id| state.hash_one((graph.get(id), place_of(id))));
         self.graph.origins.extend(origin.map(|origin| (id, origin)));
-        self.graph.entries.push(Entry { expression, of, is_nullable, is_shared: false, element: None });
+        self.graph.entries.push(Entry {
+            expression,
+            base: of.base,
+            lists: of.lists,
+            is_nullable,
+            is_shared: false,
+            element: Id::FALSE,
+        });
 
-        let (graph, mut element) = (&self.graph, None);
-        let element_of = |part| graph.entry(part).and_then(|entry| entry.element);
+        let (graph, mut element) = (&self.graph, Id::FALSE);
+        let element_of = |part| graph.entry(part).map_or(Id::FALSE, |entry| entry.element);
         match *graph.get(id) {
-            Expression::Element(_) => element = Some(id),
+            Expression::Element(_) => element = id,
             // A loop's body can read only its own element.
             Expression::Loop(_, list, _) => element = element_of(list),
             _ => graph.each_part(id, |part| element = element.max(element_of(part))),

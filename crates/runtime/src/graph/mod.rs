@@ -108,12 +108,14 @@ pub(crate) struct Call {
 
 struct Entry {
     expression: Expression,
-    of: Type,
+    /// The two parts of its type, apart so that they leave no padding.
+    base: Base,
+    lists: u8,
     is_nullable: bool,
     /// It is a part of more than one other expression.
     is_shared: bool,
-    /// The innermost element that it reads from a loop around it.
-    element: Option<Id>,
+    /// The innermost element that it reads from a loop around it, or `Id::FALSE`.
+    element: Id,
 }
 
 #[derive(Default)]
@@ -147,7 +149,7 @@ impl Graph {
     }
 
     pub(crate) fn type_of(&self, id: Id) -> Type {
-        self.entry(id).map_or(Type::of(Base::Json), |entry| entry.of)
+        self.entry(id).map_or(Type::of(Base::Json), |entry| Type { base: entry.base, lists: entry.lists })
     }
 
     pub(crate) fn is_nullable(&self, id: Id) -> bool {
@@ -160,7 +162,7 @@ impl Graph {
 
     /// Whether it has one value throughout a request, rather than one for each element of a loop.
     pub(crate) fn is_invariant(&self, id: Id) -> bool {
-        self.entry(id).is_none_or(|entry| entry.element.is_none())
+        self.entry(id).is_none_or(|entry| entry.element == Id::FALSE)
     }
 
     pub(crate) fn origin(&self, id: Id) -> Origin {

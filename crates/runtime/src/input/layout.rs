@@ -12,6 +12,8 @@ pub(crate) struct Layout {
     pub record: u32,
     /// By the record's fields.
     pub slots: Box<[StructField]>,
+    /// The `index` of each of those, side by side for the machine.
+    pub positions: Box<[usize]>,
     /// How many fields the struct has.
     pub length: usize,
     /// Looks at the fields whose Rust type can hold what the policy's cannot, as each check must.
@@ -107,7 +109,8 @@ impl Layout {
             slots.push(slot);
         }
         let screen = (!screen.is_empty()).then_some(screen);
-        let layout = Layout { name: shape.name, record, slots: slots.into(), length: held.len(), screen };
+        let positions = slots.iter().map(|slot| slot.index).collect();
+        let layout = Layout { name: shape.name, record, slots: slots.into(), positions, length: held.len(), screen };
         if let Some((_, field)) = (0..).zip(fields).find(|&(index, field)| !layout.can_verify(index, field)) {
             return Err(refuse(&field.name, "both structs need the fields that join this relation, to verify it"));
         }

@@ -1,6 +1,6 @@
 //! Reads any record, a struct or a document, by the policy's own field numbers.
 
-use policy_ir::{Base, Fields, Schema, Type, Value, same};
+use policy_ir::{Base, Fields, Schema, Type, Value, at, same};
 
 use super::Layout;
 use super::layout::StructField;
@@ -38,7 +38,7 @@ impl<'a> View<'a> {
     /// The position at which the record itself keeps a field.
     #[inline]
     pub(crate) fn position(self, field: u32) -> usize {
-        self.layout.map_or(field as usize, |layout| layout.slot(field).map_or(StructField::ABSENT, |slot| slot.index))
+        self.layout.map_or(field as usize, |layout| at(&layout.positions, field).map_or(StructField::ABSENT, |&it| it))
     }
 
     #[inline]

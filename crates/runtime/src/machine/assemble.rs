@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::{HashMap, HashSet};
 
 use super::table::Table;
-use super::{Code, FEW_SLOTS, Flags, Gate, Instruction, Operand, SCRATCH, SENT, Slot, Step};
+use super::{ByRole, Code, FEW_SLOTS, Flags, Gate, Instruction, Operand, SCRATCH, SENT, Slot, Step};
 use crate::graph::{Expression, Graph, Id, Source};
 use crate::input::RowType;
 use crate::roles::RoleSet;
@@ -16,7 +16,7 @@ const SCANNED: usize = 12;
 const KEPT: usize = 3;
 
 /// What code is to work out.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Outputs<'a> {
     pub signals: &'a [Id],
     pub ranked_from: u32,
@@ -44,6 +44,8 @@ pub(super) struct Assembler<'a> {
     pub elements: HashMap<Id, Id>,
     /// The conditions that are looked up by role.
     looked_up: HashSet<Id>,
+    /// The code is [`Common`], so those conditions are false.
+    is_common: bool,
 
     pub operands: HashMap<Id, Operand>,
     /// The scan of each record but the two rows.
@@ -102,30 +104,93 @@ pub(super) fn listed<T>(table: &mut Vec<T>, item: T) -> u32 {
     table.len() as u32 - 1
 }
 
+/// Short code for the callers who have none of the roles by which the whole code looks conditions up.
+pub(crate) struct Common {
+    /// Those roles as bits.
+    lacked_roles: Vec<u64>,
+    pub code: Code,
+    /// The ranked signals that are left, by their numbers in the whole code. The unranked ones keep their numbers.
+    pub ranked: Vec<u32>,
+}
+
+impl Common {
+    #[inline(always)]
+    pub(crate) fn serves(&self, roles: &RoleSet) -> bool {
+        let word = |role: u32| self.lacked_roles.get(role as usize / 64).copied().unwrap_or(0);
+        roles.iter_within(word(0)).all(|role| word(role) >> (role % 64) & 1 == 0)
+    }
+}
+
 impl Code {
     pub(crate) fn new(graph: &Graph, rows: &RowType, outputs: Outputs<'_>) -> Code {
+        Assembler::new(graph, rows, &outputs, looked_up(graph, outputs.signals), false).assemble(&outputs)
+    }
+
+    /// `None` if nothing is looked up by role, or if what is left would not be short.
+    pub(crate) fn common(graph: &Graph, rows: &RowType, outputs: Outputs<'_>) -> Option<Common> {
+        let ruled_out = Some(looked_up(graph, outputs.signals)).filter(|ids| !ids.is_empty())?;
+        let mut lacked_roles = Vec::new();
+        for role in ruled_out.iter().filter_map(|&id| audience(graph, id)).flat_map(RoleSet::iter) {
+            lacked_roles.resize(lacked_roles.len().max(role as usize / 64 + 1), 0);
+            *lacked_roles.get_mut(role as usize / 64)? |= 1 << (role % 64);
+        }
+        let is_left = |(signal, id): &(u32, &Id)| *signal < outputs.ranked_from || !ruled_out.contains(id);
+        let (mut ranked, signals): (Vec<u32>, Vec<Id>) = (0..).zip(outputs.signals).filter(is_left).unzip();
+        ranked.retain(|&signal| signal >= outputs.ranked_from);
+        let outputs = Outputs { signals: &signals, ..outputs };
+        let code = Assembler::new(graph, rows, &outputs, ruled_out, true).assemble(&outputs);
+        code.is_short.then_some(Common { lacked_roles, code, ranked })
+    }
+}
+
+/// The roles of which a caller needs one for the condition to hold.
+fn audience(graph: &Graph, id: Id) -> Option<&RoleSet> {
+    let roles = |id| if let Expression::HasRole(roles) = graph.get(id) { Some(&**roles) } else { None };
+    match graph.get(id) {
+        Expression::And(parts) => parts.iter().copied().find_map(roles),
+        _ => roles(id),
+    }
+}
+
+/// Chooses the signals to look up by role.
+fn looked_up(graph: &Graph, signals: &[Id]) -> HashSet<Id> {
+    let first_role = |&id| Some((audience(graph, id)?.iter().next()?, id));
+    let mut bound: Vec<(u32, Id)> = signals.iter().filter_map(first_role).collect();
+    bound.sort_unstable();
+    let kept = if bound.len() > SCANNED { KEPT } else { SCANNED };
+    bound.into_iter().skip(kept).map(|(_, id)| id).collect()
+}
+
+impl<'a> Assembler<'a> {
+    fn new(
+        graph: &'a Graph,
+        rows: &'a RowType,
+        outputs: &Outputs<'_>,
+        looked_up: HashSet<Id>,
+        is_common: bool,
+    ) -> Assembler<'a> {
         // A row's scan starts as its layout's screen, so that one pass both checks and tests it.
         let screen = |row| rows.layout.as_ref().filter(|_| outputs.screened.contains(&row))?.screen.clone();
         let (screens, ranked_from) = ([Source::Stored, Source::Sent].map(screen), outputs.ranked_from);
         let code = Code { slots: SENT + 1, ranked_from, rows: screens, ..Code::default() };
-        let (prologue, uses, members, elements, looked_up, operands, scans, flags, subroutines, memos, costs) =
-            Default::default();
+        let (prologue, uses, members, elements, operands, scans, flags, subroutines, memos, costs) = Default::default();
         let (free_flags, may_hoist, first_waiting) = (0..SCRATCH, true, 0);
         #[rustfmt::skip]
         let mut assembler = Assembler {
-            graph, rows, code, prologue, first_waiting, uses, members, elements, looked_up, operands, scans,
+            graph, rows, code, prologue, first_waiting, uses, members, elements, looked_up, is_common, operands, scans,
             flags, free_flags, may_hoist, subroutines, memos, costs,
         };
-        assembler.survey(&outputs);
-        assembler.assemble(&outputs)
+        assembler.survey(outputs);
+        assembler
     }
-}
 
-impl<'a> Assembler<'a> {
-    /// Finds the expressions in use, and chooses those to look up by role.
+    /// Finds the expressions in use.
     fn survey(&mut self, outputs: &Outputs<'_>) {
         let mut waiting = [outputs.signals, outputs.values, outputs.fallible].concat();
         while let Some(id) = waiting.pop() {
+            if self.is_ruled_out(id) {
+                continue;
+            }
             let uses = self.uses.entry(id).or_default();
             *uses += 1;
             if *uses == 1 {
@@ -139,12 +204,6 @@ impl<'a> Assembler<'a> {
                 // A negation has no code of its own, so what is shared is the condition inside it.
                 waiting.push(inner);
             }
-        }
-        let first_role = |id| Some((self.audience(id)?.iter().next()?, id));
-        let mut bound: Vec<(u32, Id)> = outputs.signals.iter().copied().filter_map(first_role).collect();
-        if bound.len() > SCANNED {
-            bound.sort_unstable();
-            self.looked_up = bound.into_iter().skip(KEPT).map(|(_, id)| id).collect();
         }
     }
 
@@ -162,19 +221,11 @@ impl<'a> Assembler<'a> {
             match self.all_flags(id) {
                 Some(flags) if signal < Gate::NONE.into() => self.raise_by_gate(flags, signal as u8),
                 Some(flags) => rest.push(Instruction::Raise { flags, signal }),
-                None if self.is_looked_up(id) => by_role.push((signal, id)),
+                None if self.is_looked_up(id) => by_role.push((id, Some(signal))),
                 None => costly.push((signal, id)),
             }
         }
-        if !by_role.is_empty() {
-            let raising = |(signal, id)| {
-                let run = self.without_hoisting(|assembler| assembler.run(id, false));
-                let raise = Instruction::Raise { flags: Flags::single(SCRATCH, true), signal };
-                (id, self.subroutine(Routine(vec![run, raise]), false))
-            };
-            let starts = by_role.into_iter().map(raising).collect();
-            rest.push(self.by_role(starts));
-        }
+        rest.0.extend(self.by_role(by_role));
         for (signal, id) in costly {
             rest.0.extend((signal > outputs.ranked_from).then_some(Instruction::StopIfBefore { signal }));
             self.raise(&mut rest, signal, id);
@@ -250,32 +301,26 @@ impl<'a> Assembler<'a> {
         self.looked_up.contains(&id)
     }
 
-    /// The roles of which a caller needs one for the condition to hold.
-    fn audience(&self, id: Id) -> Option<&'a RoleSet> {
-        let roles = |id| if let Expression::HasRole(roles) = self.graph.get(id) { Some(&**roles) } else { None };
-        match self.graph.get(id) {
-            Expression::And(parts) => parts.iter().copied().find_map(roles),
-            _ => roles(id),
-        }
+    /// Whether the condition is false for every caller whom this code serves.
+    pub(super) fn is_ruled_out(&self, id: Id) -> bool {
+        self.is_common && self.is_looked_up(id)
     }
 
-    /// The instruction that runs each of these subroutines for the audience of its condition.
-    pub(super) fn by_role(&mut self, starts: Vec<(Id, u32)>) -> Instruction {
-        let mut table = BTreeMap::<u32, Vec<u32>>::new();
-        for (id, start) in starts {
-            self.audience(id)
-                .into_iter()
-                .flat_map(RoleSet::iter)
-                .for_each(|it| table.entry(it).or_default().push(start));
-        }
-        let roles = table.keys().copied().collect::<RoleSet>().low_bits();
-        Instruction::RunByRole { table: listed(&mut self.code.by_role, (table.into_iter().collect(), roles)) }
-    }
-
-    pub(super) fn without_hoisting<T>(&mut self, compile: impl FnOnce(&mut Self) -> T) -> T {
+    /// The instruction that works out each of these conditions for its audience alone, and raises any signal beside it.
+    pub(super) fn by_role(&mut self, conditions: Vec<(Id, Option<u32>)>) -> Option<Instruction> {
         let may_hoist = std::mem::replace(&mut self.may_hoist, false);
-        let result = compile(self);
+        let mut table = BTreeMap::<u32, Vec<_>>::new();
+        for (id, signal) in conditions {
+            let start = self.condition_routine(id);
+            for role in audience(self.graph, id).into_iter().flat_map(RoleSet::iter) {
+                table.entry(role).or_default().push((start, signal));
+            }
+        }
         self.may_hoist = may_hoist;
-        result
+        let low_roles = table.keys().copied().collect::<RoleSet>().low_bits();
+        let conditions: HashMap<_, _> = table.into_iter().map(|(role, listed)| (role, listed.into())).collect();
+        let table =
+            (!conditions.is_empty()).then(|| listed(&mut self.code.by_role, ByRole { conditions, low_roles }))?;
+        Some(Instruction::RunByRole { table })
     }
 }

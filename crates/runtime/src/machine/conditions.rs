@@ -15,6 +15,9 @@ impl Assembler<'_> {
         if let Some(&known) = self.flags.get(&id) {
             return known;
         }
+        if self.is_ruled_out(id) {
+            return self.flag(Id::FALSE);
+        }
         if let Expression::Not(inner) = *self.graph.get(id) {
             return self.flag(inner).map(|(flag, value)| (flag, !value));
         }
@@ -42,6 +45,7 @@ impl Assembler<'_> {
     /// Flags that all hold exactly where the condition has the value beside them.
     fn gate(&mut self, id: Id) -> Option<(Flags, bool)> {
         let (parts, is_and) = match self.graph.get(id) {
+            _ if self.is_looked_up(id) => return None,
             Expression::And(parts) => (&**parts, true),
             Expression::Or(parts) => (&**parts, false),
             &Expression::Truth(value) => return Some((Flags::default(), value)),
@@ -54,7 +58,7 @@ impl Assembler<'_> {
 
     /// Flags that all hold exactly where the condition does.
     pub(super) fn all_flags(&mut self, id: Id) -> Option<Flags> {
-        let needs_no_flag = !self.has_many_uses(id) && !self.is_looked_up(id) || id == Id::TRUE;
+        let needs_no_flag = !self.has_many_uses(id) || id == Id::TRUE;
         match needs_no_flag.then(|| self.gate(id)).flatten() {
             Some((flags, true)) => Some(flags),
             _ => self.flag(id).map(|(flag, value)| Flags::single(flag, value)),
@@ -67,7 +71,7 @@ impl Assembler<'_> {
         for &part in parts {
             match self.flag(part).map(|(flag, value)| Flags::single(flag, value == wanted)) {
                 // A part and its own negation share a flag, which one mask cannot want both ways.
-                Some(one) if all.mask & one.mask == 0 => {
+                Some(one) if all.mask & one.mask & (all.want ^ one.want) == 0 => {
                     all = Flags { mask: all.mask | one.mask, want: all.want | one.want }
                 }
                 _ => others.push(part),
@@ -120,7 +124,7 @@ impl Assembler<'_> {
         Instruction::Run { start, memo: self.memos.get(&id).copied() }
     }
 
-    fn condition_routine(&mut self, id: Id) -> u32 {
+    pub(super) fn condition_routine(&mut self, id: Id) -> u32 {
         if let Some(&start) = self.subroutines.get(&id) {
             return start;
         }
@@ -185,10 +189,8 @@ impl Assembler<'_> {
         }
         let (by_role, others): (Vec<Id>, Vec<Id>) =
             others.into_iter().partition(|&it| !neutral && self.is_looked_up(it));
-        if !by_role.is_empty() {
-            let start = |id| (id, self.without_hoisting(|assembler| assembler.condition_routine(id)));
-            let starts = by_role.into_iter().map(start).collect();
-            routine.push(self.by_role(starts));
+        if let Some(run) = self.by_role(by_role.into_iter().map(|id| (id, None)).collect()) {
+            routine.push(run);
             routine.jump(Flags::single(SCRATCH, true), true, settled);
         }
         others.into_iter().for_each(|part| self.branch(routine, part, !neutral, settled));

@@ -18,7 +18,7 @@ mod values;
 
 use std::sync::Arc;
 
-pub(crate) use assemble::Outputs;
+pub(crate) use assemble::{Common, Outputs};
 use foldhash::HashMap;
 use policy_ir::{Constant, FieldSet, IndexSet, Operator, Scan, flag_if};
 
@@ -82,8 +82,15 @@ pub(crate) struct Code {
     field_sets: Vec<FieldSet>,
     paths: Vec<(Source, Vec<u32>)>,
     calls: Vec<(u32, Vec<Operand>)>,
-    /// The subroutines for each role, and which of the first 64 roles have any.
-    by_role: Vec<(HashMap<u32, Vec<u32>>, u64)>,
+    by_role: Vec<ByRole>,
+}
+
+/// Conditions that hold only for callers with certain roles.
+struct ByRole {
+    /// For each role, the start of each condition's subroutine, and the signal that it raises if it has one.
+    conditions: HashMap<u32, Box<[(u32, Option<u32>)]>>,
+    /// Which of the first 64 roles have any.
+    low_roles: u64,
 }
 
 type Slot = u32;
@@ -194,7 +201,7 @@ enum Instruction {
     Next { list: Operand, element: Slot, key: (u32, Operand), by: i32 },
     /// Runs a subroutine, whose result goes to the scratch flag. With a `memo`, it does so only once.
     Run { start: u32, memo: Option<Slot> },
-    /// Runs the subroutines that a table lists for the caller's roles, until one gives true.
+    /// Runs the subroutines that a table lists for the caller's roles, until one that has no signal gives true.
     RunByRole { table: u32 },
     Return { value: bool },
 

@@ -179,11 +179,13 @@ impl<'a> Machine<'_, 'a> {
 
     #[inline(never)]
     fn run_by_role(&mut self, slots: &mut [Value<'a>], table: u32, flags: u64) -> Result<bool, Error> {
-        let Some((table, low_roles)) = at(&self.code.by_role, table) else { return Ok(false) };
-        for role in self.frame.asking.asker.roles.iter_within(*low_roles) {
-            for &start in table.get(&role).map_or(&[][..], Vec::as_slice) {
-                if self.execute(slots, start as usize, flags)? {
-                    return Ok(true);
+        let Some(table) = at(&self.code.by_role, table) else { return Ok(false) };
+        for role in self.frame.asking.asker.roles.iter_within(table.low_roles) {
+            for &(start, signal) in table.conditions.get(&role).map_or(&[][..], Box::as_ref) {
+                match (self.execute(slots, start as usize, flags)?, signal) {
+                    (true, None) => return Ok(true),
+                    (holds, Some(signal)) => self.signals.insert_if(signal, holds),
+                    (false, None) => {}
                 }
             }
         }

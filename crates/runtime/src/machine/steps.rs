@@ -109,9 +109,7 @@ impl Code {
 fn load<'a>(subject: &'a Subject<'_>, attributes: &[(u32, Slot)], slots: &mut [Value<'a>]) {
     if !attributes.is_empty() {
         let view = subject.view();
-        for &(field, slot) in attributes {
-            slots.get_mut(slot as usize).into_iter().for_each(|slot| view.fields.__load(view.position(field), slot));
-        }
+        view.fields.__load(attributes, view.layout.map_or(&[], |layout| &layout.positions), slots);
     }
 }
 

@@ -75,15 +75,11 @@ impl Planner<'_> {
             (0..).zip(self.fields()).filter(|(_, field)| field.relation.is_none()).map(|(index, _)| index).collect();
         all_fields.insert(None);
         let (withheld, refused_fields) = self.field_groups(&judgement, &all_fields, &row, topic.form)?;
-        let [no_grant, restricted, denied] = self.refusals(&judgement);
+        let [no_grant, ..] = self.refusals(&judgement);
 
         self.want_new_row(topic.form, &row);
         let mut findings = [row.conflicts.clone(), self.dropped(&row, topic.form)].concat();
         let of_fields = [self.nulled(&row), refused_fields].concat();
-        let by_rules = vec![(Kind::NoGrant, no_grant), (Kind::Restricted, restricted), (Kind::Denied, denied)];
-        let mut refusals = [self.by_kind(&findings), by_rules, self.by_kind(&of_fields)].concat();
-        refusals.retain(|(_, holds)| *holds != Id::FALSE);
-
         let of_rules = |effect, kind| {
             judgement.each(effect).map(move |it| Finding { holds: it.holds, kind, cause: Some(Cause::Rule(it.index)) })
         };
@@ -96,6 +92,7 @@ impl Planner<'_> {
             |it: &Finding| matches!(it.cause, Some(Cause::Rule(rule)) if self.book.loaded.message(rule).is_none());
         let (silent, with_message): (Vec<_>, Vec<_>) = of_rules(RuleEffect::Deny, Kind::Denied).partition(is_silent);
         findings.extend([with_message, silent, of_fields].concat());
+        let refusals = self.by_kind(&findings, no_grant);
         findings.extend(self.of_clauses(&judgement.clauses, Kind::Allow, judgement.baseline));
         findings.extend(of_rules(RuleEffect::Allow, Kind::Allow).chain(of_rules(RuleEffect::Hide, Kind::Hidden)));
         findings.retain(|finding| finding.holds != Id::FALSE);
@@ -131,7 +128,7 @@ impl Planner<'_> {
     fn judgement(&mut self, reading: Reading<'_>) -> Option<Judgement> {
         let clauses = self.clauses(reading, Standing::Actual)?;
         let (has_fields, mut rules) = (reading.topic.kind != ActionKind::Delete, Vec::new());
-        for (index, rule, target) in self.book.loaded.rules(reading.topic.model_and_action) {
+        for (index, rule, target) in self.book.loaded.rules(reading.topic.model_and_action)? {
             let effect = match (rule.kind, &target.fields) {
                 (RuleKind::Allow { .. }, _) => RuleEffect::Allow,
                 (RuleKind::Restrict, _) => RuleEffect::Restrict,
@@ -139,7 +136,7 @@ impl Planner<'_> {
                 (RuleKind::Deny, Some(_)) if has_fields => RuleEffect::Hide,
                 (RuleKind::Deny | RuleKind::Readonly | RuleKind::Set, _) => continue,
             };
-            let (scope, reading) = self.scope(index, rule, reading)?;
+            let (scope, reading) = self.scope(index, &rule, reading)?;
             let sides = self.on_each_row(&self.book.loaded.condition(target.condition, Some(index))?, reading)?;
             // An allow rule must hold on both rows of an update; any other fires on either.
             let mut condition = self.graph.join(effect == RuleEffect::Allow, sides);
@@ -182,10 +179,14 @@ impl Planner<'_> {
         [self.graph.not(granted), restricted, denied]
     }
 
-    /// For each run of like findings, that one of them holds.
-    fn by_kind(&mut self, findings: &[Finding]) -> Vec<(Kind, Id)> {
+    /// For each run of like findings, that one of them holds. Those of no grant only share out `no_grant` by cause.
+    fn by_kind(&mut self, findings: &[Finding], no_grant: Id) -> Vec<(Kind, Id)> {
+        let whole = |run: &[Finding]| match run.first()?.kind {
+            Kind::NoGrant => Some((Kind::NoGrant, no_grant)),
+            kind => Some((kind, self.graph.or(run.iter().map(|it| it.holds)))),
+        };
         let runs = findings.chunk_by(|one, other| one.kind.is_like(other.kind));
-        runs.filter_map(|run| Some((run.first()?.kind, self.graph.or(run.iter().map(|it| it.holds))))).collect()
+        runs.filter_map(whole).filter(|(_, holds)| *holds != Id::FALSE).collect()
     }
 
     /// The clauses that say what the baseline says, as the causes of a decision that follows where `applies` holds.

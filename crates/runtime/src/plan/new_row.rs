@@ -60,8 +60,10 @@ impl<'a> Planner<'a> {
 
     pub(super) fn new_row(&mut self, topic: Topic) -> Option<NewRow> {
         let (mut row, mut readonly, mut sets) = (NewRow::default(), Vec::new(), BTreeMap::<u32, Vec<_>>::new());
-        for (index, rule, target) in self.book.loaded.rules(topic.model_and_action) {
-            if topic.form == Form::Stored || !matches!(rule.kind, RuleKind::Set | RuleKind::Readonly) {
+        let rules =
+            if topic.form == Form::Stored { Vec::new() } else { self.book.loaded.rules(topic.model_and_action)? };
+        for &(index, ref rule, ref target) in &rules {
+            if !matches!(rule.kind, RuleKind::Set | RuleKind::Readonly) {
                 continue;
             }
             let (scope, reading) = self.scope(index, rule, Reading::new(topic))?;

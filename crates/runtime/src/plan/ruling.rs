@@ -99,6 +99,16 @@ impl Kind {
         std::mem::discriminant(&self) == std::mem::discriminant(&other)
     }
 
+    /// The word in a listing of code.
+    pub(crate) fn name(self) -> &'static str {
+        match (self.code(), self) {
+            (Some(code), _) => code.as_str(),
+            (None, Kind::Allow) => "allow",
+            (None, Kind::Hidden) => "hide",
+            (None, _) => "error",
+        }
+    }
+
     pub(crate) fn code(self) -> Option<DenialCode> {
         match self {
             Kind::NoGrant => Some(DenialCode::NoGrant),

@@ -1,7 +1,7 @@
 //! The fields that rules read or limit. An undeclared key that is one of them in another case is refused: the rules
 //! would miss it, while a database that ignores case would take it for the field.
 
-use policy_ir::{Base, Field, FieldSet, NameMap, Node, RuleKind, at, fold_case, ticks};
+use policy_ir::{Base, Field, FieldSet, NameMap, Node, RuleKind, Target, at, fold_case, ticks};
 
 use super::Loaded;
 
@@ -80,14 +80,17 @@ impl Survey<'_> {
     }
 
     fn rules(&mut self) {
-        let program = &self.loaded.program;
-        for (rule, target) in program.rules.iter().flat_map(|rule| rule.targets.iter().map(move |it| (rule, it))) {
-            let Some(model) = target.model.and_then(|model| at(&program.schema.models, model)) else { continue };
-            self.condition(target.condition, model.record);
-            match (rule.kind, &target.fields, self.uses.get_mut(model.record as usize)) {
-                (RuleKind::Allow { .. }, Some(fields), Some(uses)) => uses.allow_only(fields),
-                (_, fields, _) => self.name(model.record, fields.iter().flatten().copied()),
-            }
+        for rule in self.loaded.rules.iter() {
+            rule.targets.iter().for_each(|target| self.target(rule.kind, target));
+        }
+    }
+
+    fn target(&mut self, kind: RuleKind, target: &Target) {
+        let Some(model) = target.model.and_then(|model| at(&self.loaded.schema().models, model)) else { return };
+        self.condition(target.condition, model.record);
+        match (kind, &target.fields, self.uses.get_mut(model.record as usize)) {
+            (RuleKind::Allow { .. }, Some(fields), Some(uses)) => uses.allow_only(fields),
+            (_, fields, _) => self.name(model.record, fields.iter().flatten().copied()),
         }
     }
 

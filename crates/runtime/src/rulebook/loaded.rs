@@ -3,7 +3,7 @@
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
-use policy_ir::{Bundle, Error, Field, NameMap, Names, Probe, Rule, Scan, Target, at, ticks};
+use policy_ir::{Bundle, Error, Field, NameMap, Names, Probe, Rule, Scan, Span, Target, at, ticks};
 
 use super::Keys;
 use super::guarded::Guarded;
@@ -16,8 +16,8 @@ pub(crate) struct Loaded {
     pub names: Names,
     pub user_id: Option<u32>,
     pub fingerprint: u64,
-    /// Each rule's `because`, shared so that a refusal need not copy it.
-    messages: Vec<Option<Arc<str>>>,
+    /// Each rule's place, and its `because`, shared so that a refusal need not copy it.
+    labels: Vec<(Span, Option<Arc<str>>)>,
     /// Worked out at the first undeclared key.
     pub(super) guarded: OnceLock<Guarded>,
     keys: Vec<OnceLock<Box<Keys>>>,
@@ -38,20 +38,23 @@ impl Deref for Loaded {
 
 impl Loaded {
     pub(crate) fn new(bytes: &[u8]) -> Result<Loaded, Error> {
-        let bundle = Bundle::load(bytes)?;
-        let (program, schema) = (&bundle.program, &bundle.program.schema);
-        let (mut rules_by_model, mut rules_on_every_model) = (vec![Vec::new(); schema.models.len()], Vec::new());
-        for (index, rule) in (0..).zip(&program.rules) {
-            for (position, target) in (0..).zip(&rule.targets) {
-                let of_model = target.model.and_then(|model| rules_by_model.get_mut(model as usize));
-                of_model.unwrap_or(&mut rules_on_every_model).push((index, position));
+        let (mut rules_by_model, mut rules_on_every_model, mut labels) = (Vec::new(), Vec::new(), Vec::new());
+        let bundle = Bundle::load_with(bytes, |program| {
+            rules_by_model = vec![Vec::new(); program.schema.models.len()];
+            labels = program.rules.iter().map(|rule| (rule.span, rule.message.as_deref().map(Arc::from))).collect();
+            for (index, rule) in (0..).zip(&program.rules) {
+                for (position, target) in (0..).zip(&rule.targets) {
+                    let of_model = target.model.and_then(|model| rules_by_model.get_mut(model as usize));
+                    of_model.unwrap_or(&mut rules_on_every_model).push((index, position));
+                }
             }
-        }
+        })?;
+        let schema = bundle.schema();
         Ok(Loaded {
             names: Names::new(schema),
             user_id: schema.user_field("id").map(|(index, _)| index),
             fingerprint: fingerprint(FINGERPRINT_START, bytes),
-            messages: program.rules.iter().map(|rule| rule.message.as_deref().map(Arc::from)).collect(),
+            labels,
             guarded: OnceLock::new(),
             keys: schema.records.iter().map(|_| OnceLock::new()).collect(),
             enum_values: schema
@@ -82,7 +85,7 @@ impl Loaded {
     /// A rule's `because`.
     #[inline]
     pub(crate) fn message(&self, rule: u32) -> Option<&Arc<str>> {
-        at(&self.messages, rule)?.as_ref()
+        at(&self.labels, rule)?.1.as_ref()
     }
 
     /// How JSON keys lead to a record's fields.
@@ -117,19 +120,24 @@ impl Loaded {
     }
 
     /// The rules that cover an action on a model, in source order; with neither, those that cover routes and modules.
-    pub(crate) fn rules(&self, subject: Option<(u32, u32)>) -> impl Iterator<Item = (u32, &Rule, &Target)> {
+    pub(crate) fn rules(&self, subject: Option<(u32, u32)>) -> Option<Vec<(u32, Rule, Target)>> {
         let of_model = subject.and_then(|(model, _)| at(&self.rules_by_model, model)).into_iter().flatten();
         let mut placed: Vec<Placed> = of_model.chain(&self.rules_on_every_model).copied().collect();
         placed.sort_unstable();
-        placed.into_iter().filter_map(move |(index, position)| {
-            let rule = at(&self.program.rules, index)?;
+        let mut covering = Vec::new();
+        for (index, position) in placed {
+            let mut rule = self.rules.get(index)?;
             let names_it = |actions: &Vec<u32>| subject.is_some_and(|(_, action)| actions.contains(&action));
-            rule.actions.as_ref().is_none_or(names_it).then_some((index, rule, at(&rule.targets, position)?))
-        })
+            if rule.actions.as_ref().is_none_or(names_it) {
+                let target = std::mem::take(&mut rule.targets).into_iter().nth(position as usize)?;
+                covering.push((index, rule, target));
+            }
+        }
+        Some(covering)
     }
 
     pub(crate) fn rule_place(&self, rule: u32) -> String {
-        at(&self.program.rules, rule).map(|rule| self.place(rule.span)).unwrap_or_default()
+        at(&self.labels, rule).map(|(span, _)| self.place(*span)).unwrap_or_default()
     }
 }
 

@@ -42,7 +42,7 @@ impl<'a> Caller<'a> {
     #[inline]
     pub fn check<R: Record>(&self, action: &Action<R>, row: &R) -> Decision<'a> {
         match self.run_short(action, &[Read, Delete], [Some(row), None]) {
-            Some((ruling, signals)) if action.checkers.main.withheld(signals).is_empty() => self.decided(ruling),
+            Some((ruling, signals)) if !action.checkers.main.withholds(signals) => self.decided(ruling),
             _ => self.check_in_full(action, row),
         }
     }

@@ -96,8 +96,8 @@ impl<R> Filter<R> {
     }
 
     #[inline(always)]
-    fn run(&self, row: &dyn Fields) -> Result<(bool, FieldSet), Error> {
-        self.sieve.run(self.checker(), &self.policy.engine.book, &self.policy.settings.options, row)
+    fn run<const MASKS: bool>(&self, row: &dyn Fields) -> Result<(bool, FieldSet), Error> {
+        self.sieve.run::<MASKS>(self.checker(), &self.policy.engine.book, &self.policy.settings.options, row)
     }
 }
 
@@ -105,14 +105,14 @@ impl<R: Record> Filter<R> {
     /// Whether the row is selected. To show it, use [`mask`](Filter::mask).
     #[inline]
     pub fn matches(&self, row: &R) -> Result<bool, Error> {
-        Ok(self.run(self.checkers.rows().read(Part::STORED_ROW, row)?.fields())?.0)
+        Ok(self.run::<false>(self.checkers.rows().read(Part::STORED_ROW, row)?.fields())?.0)
     }
 
     /// The row with the fields that the caller may see, or `None` if it is not selected. Only a read hides fields.
     #[inline]
     pub fn mask<'r>(&'r self, row: &'r R) -> Result<Option<Masked<'r, R>>, Error> {
         let rows = self.checkers.rows();
-        let (is_selected, hidden) = self.run(rows.read(Part::STORED_ROW, row)?.fields())?;
+        let (is_selected, hidden) = self.run::<true>(rows.read(Part::STORED_ROW, row)?.fields())?;
         Ok(is_selected.then_some(Masked { rows, row, hidden }))
     }
 
@@ -128,7 +128,7 @@ impl Filter<serde_json::Value> {
     pub fn mask_json(&self, row: &str) -> Result<Option<String>, Error> {
         let rows = self.checkers.rows();
         let (is_selected, hidden) =
-            self.run(&Reader::new(&rows.loaded).row_text(Part::STORED_ROW, row, rows.record)?)?;
+            self.run::<true>(&Reader::new(&rows.loaded).row_text(Part::STORED_ROW, row, rows.record)?)?;
         Ok(is_selected.then(|| masked_text(row, |key| rows.shows(&hidden, key))))
     }
 }

@@ -52,7 +52,7 @@ impl Explainer<'_> {
 
     fn rule(&mut self, planned: &PlannedRule, roles: &RoleSet) -> Result<Option<RuleTrace>, Error> {
         let (loaded, index, effect) = (&self.asking.book.loaded, planned.index, planned.effect);
-        let Some(rule) = at(&loaded.program.rules, index) else { return Ok(None) };
+        let Some(rule) = loaded.rules.get(index) else { return Ok(None) };
         let namespace = self.asking.asker.namespace.as_deref();
         let status = match self.holds(planned.scope)?.then(|| self.folder.truth(planned.condition, None)).transpose()? {
             Some(Some(true)) => RuleStatus::Holds,
