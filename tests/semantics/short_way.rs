@@ -3,9 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use policy_runtime::{DenialCode, Policy, Record, Refusal, Verdict};
+use fastrand::Rng;
+use policy_runtime::{Action, Caller, DenialCode, Policy, Record, Refusal, Verdict};
 use policy_tests::compile;
+use serde::Serialize;
 use serde_json::json;
+
+use crate::world::Tally;
 
 #[derive(Clone, Record)]
 struct Task {
@@ -259,4 +263,97 @@ fn a_struct_that_could_slip_past_a_rule_is_not_bound() {
     ] {
         assert!(error.as_ref().is_some_and(|error| error.message().contains(words)), "{words}: {error:?}");
     }
+}
+
+const ROLES: usize = 100;
+
+#[derive(Clone, Record, Serialize)]
+struct Page {
+    a: i64,
+    b: i64,
+    c: i64,
+}
+
+/// Rules that each name roles, and a few for everyone, so that callers without those roles get every kind of answer.
+fn rules_for_roles(rng: &mut Rng, count: usize) -> String {
+    let all = (0..ROLES).map(|role| format!("r{role}")).collect::<Vec<_>>().join(", ");
+    let mut source = format!(
+        "user {{ id: Int?, roles: [String] }}\nmodel page {{ a: Int, b: Int, c: Int }}
+        role {all}\nrole lead includes r1, r50, r99\nallow delete on page to {all}\n"
+    );
+    for index in 0..count + 4 {
+        let [one, other, excepted] = [(); 3].map(|()| rng.usize(..ROLES));
+        let to = match rng.u32(..8) {
+            _ if index >= count => String::new(),
+            0 => format!("to r{one}, lead"),
+            1 => format!("to r{one}, r{other}"),
+            _ => format!("to r{one}"),
+        };
+        let except = if rng.u32(..12) == 0 { format!("except r{excepted}") } else { String::new() };
+        let [tested, field] = [(); 2].map(|()| rng.choice(["a", "b", "c"]).unwrap());
+        let when = match rng.u32(..4) {
+            0 if index < count => String::new(),
+            1 => format!("when {{ {tested}: user.id }}"),
+            _ => format!("when {{ {tested}: {} }}", rng.u32(..2)),
+        };
+        let clauses = format!("on page {to} {except} {when}");
+        source += &match if index < count { rng.usize(..7) } else { index - count } {
+            0 | 4 => format!("allow read, update {clauses}\n"),
+            1 | 5 => format!("deny read, update {clauses} because \"rule {index}\"\n"),
+            2 => format!("deny read, update {clauses} fields [{field}]\n"),
+            3 => format!("readonly {field} {clauses}\n"),
+            _ => format!("allow read, update {clauses} fields [{field}]\n"),
+        };
+    }
+    source
+}
+
+/// What `check`, `read`, `check_update` and `update` answer.
+fn answers<R: Record + Clone + Serialize>(
+    caller: &Caller<'_>,
+    [read, update]: &[Action<R>; 2],
+    row: &R,
+    after: &R,
+) -> [String; 4] {
+    let plain = |result: Result<(), Refusal>| result.map(|()| json!(null));
+    [
+        plain(caller.check(read, row).require()),
+        caller.read(read, row).map(|shown| json!(["a", "b", "c"].map(|field| shown.is_visible(field)))),
+        plain(caller.check_update(update, row, after).require()),
+        caller.update(update, row, after.clone()).map(|written| json!(written)),
+    ]
+    .map(|answer| match answer {
+        Ok(value) => format!("allow: {value}"),
+        Err(refusal) => format!("{}: {refusal}", refusal.code().map_or("error", |code| code.as_str())),
+    })
+}
+
+/// Past 12 rules for roles, structs have a second code for the callers who lack those roles. JSON rows never use it.
+#[test]
+fn structs_agree_with_json_for_callers_with_and_without_the_roles_of_many_rules() {
+    let mut tally = Tally::default();
+    for seed in 0..10 {
+        let rng = &mut Rng::with_seed(seed);
+        let source = rules_for_roles(rng, [13, 20, 40, 70, 130][seed as usize % 5]);
+        let policy = compile(&source);
+        let on_structs = ["read", "update"].map(|name| policy.action("page", name).unwrap());
+        let on_json = ["read", "update"].map(|name| policy.action("page", name).unwrap());
+        let others = [vec![], vec!["lead".to_owned()], (0..3).map(|_| format!("r{}", rng.usize(..ROLES))).collect()];
+        for roles in (0..ROLES).map(|role| vec![format!("r{role}")]).chain(others) {
+            let user = json!({ "id": rng.i64(0..2), "roles": roles });
+            let caller = policy.caller(&user).unwrap();
+            for _ in 0..3 {
+                let [a, b, c] = [(); 3].map(|()| rng.i64(0..2));
+                let [to_a, to_b, to_c] = [a, b, c].map(|old| if rng.u32(..3) == 0 { 1 - old } else { old });
+                let (row, after) = (Page { a, b, c }, Page { a: to_a, b: to_b, c: to_c });
+                let (found, [row, after]) = (answers(&caller, &on_structs, &row, &after), [json!(row), json!(after)]);
+                assert_eq!(found, answers(&caller, &on_json, &row, &after), "{user}, {row} to {after}\n{source}");
+                for kind in ["allow", "no_grant", "denied", "field", "error"] {
+                    found.iter().filter(|answer| answer.starts_with(kind)).for_each(|_| tally.add(kind));
+                }
+            }
+        }
+    }
+    // A plain check is an error where it would lose a mask or a `readonly`.
+    tally.require(&["allow", "no_grant", "denied", "field", "error"]);
 }
