@@ -29,7 +29,7 @@ pub(crate) fn select_all() -> Selector {
 }
 
 pub(crate) fn field_list(texts: impl IntoIterator<Item = impl AsRef<str>>) -> FieldList {
-    FieldList { names: names(texts), span: NOWHERE }
+    FieldList { paths: texts.into_iter().map(|text| names([text])).collect(), span: NOWHERE }
 }
 
 pub(crate) fn expression(kind: ExpressionKind) -> Expression {
@@ -86,11 +86,16 @@ pub(crate) fn optional_field(text: &str, type_name: &str) -> Field {
 }
 
 pub(crate) fn model(text: &str, members: impl IntoIterator<Item = Member>) -> DeclarationKind {
-    DeclarationKind::Model(Model { name: name(text), table: None, members: members.into_iter().collect() })
+    DeclarationKind::Model(Model {
+        name: name(text),
+        schema: None,
+        table: None,
+        members: members.into_iter().collect(),
+    })
 }
 
 pub(crate) fn actions(texts: impl IntoIterator<Item = impl AsRef<str>>, kind: &str) -> DeclarationKind {
-    DeclarationKind::Action { names: names(texts), kind: name(kind) }
+    DeclarationKind::Action { names: names(texts), kind: Some(name(kind)) }
 }
 
 pub(crate) fn roles(texts: impl IntoIterator<Item = impl AsRef<str>>) -> DeclarationKind {

@@ -160,10 +160,18 @@ impl Scanner<'_> {
     }
 
     fn number(&mut self) {
-        self.take_while(|character| continues_word(character) || matches!(character, '.' | '+' | '-'));
+        // A `-` stays in the token, so that a date without quotes is an error and not a subtraction.
+        let mut previous = '0';
+        self.take_while(|character| {
+            let is_exponent = matches!(std::mem::replace(&mut previous, character), 'e' | 'E');
+            continues_word(character) || matches!(character, '.' | '-') || (character == '+' && is_exponent)
+        });
         let (mut text, mut span) = (self.lexer.slice(), self.span());
-        // `now -1d` is a subtraction.
-        if let Some(unsigned) = text.strip_prefix('-').filter(|rest| rest.ends_with(['s', 'm', 'h', 'd', 'w'])) {
+        // `a -1` and `now -1d` are subtractions. At the start of a line, `-1` is a new entry.
+        let follows_value = !self.starts_line && self.lexed.tokens.last().is_some_and(|last| last.kind.ends_operand());
+        if let Some(unsigned) =
+            text.strip_prefix('-').filter(|rest| follows_value || rest.ends_with(['s', 'm', 'h', 'd', 'w']))
+        {
             self.push_at(TokenKind::Minus, Span { end: span.start + 1, ..span });
             (text, span.start) = (unsigned, span.start + 1);
         }
@@ -318,7 +326,7 @@ fn classify(text: &str, span: Span) -> Result<TokenKind, SyntaxError> {
 
 fn number_help(text: &str) -> &'static str {
     if text.trim_start_matches('-').contains('-') {
-        "dates, UUIDs and names that start with a digit go in double quotes"
+        "dates, UUIDs and names that start with a digit go in double quotes; a subtraction has spaces around its `-`"
     } else if text.ends_with(char::is_alphabetic) {
         "a duration is whole numbers with the units `s`, `m`, `h`, `d` or `w`, as in `1h30m`; text goes in double quotes"
     } else {

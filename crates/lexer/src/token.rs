@@ -63,6 +63,11 @@ impl TokenKind {
         matches!(self, Self::CloseBrace | Self::CloseBracket | Self::CloseParenthesis)
     }
 
+    /// Whether an operand of arithmetic can end with this.
+    pub(crate) fn ends_operand(self) -> bool {
+        self.is_name() || matches!(self, Self::Int | Self::Float | Self::Duration | Self::CloseParenthesis)
+    }
+
     /// Whether this is a word or a string, either of which can be a name.
     pub fn is_name(self) -> bool {
         matches!(self, Self::Word | Self::String)

@@ -34,12 +34,13 @@ pub enum DeclarationKind {
     Context(Vec<Field>),
     Enum {
         name: Name,
+        ordered: bool,
         values: Vec<Name>,
     },
     Model(Model),
     Action {
         names: Vec<Name>,
-        kind: Name,
+        kind: Option<Name>,
     },
     ActionGroup {
         name: Name,
@@ -61,6 +62,7 @@ pub enum DeclarationKind {
     },
     Let {
         name: Name,
+        parameters: Vec<Field>,
         value: Expression,
     },
     Rule(Rule),
@@ -100,6 +102,8 @@ pub enum Effect {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     pub name: Name,
+    /// The `s` of `table "s"."t"`.
+    pub schema: Option<Name>,
     pub table: Option<Name>,
     pub members: Vec<Member>,
 }
@@ -133,7 +137,16 @@ pub enum ModifierKind {
     Column(Name),
     From(Vec<Name>),
     Split(Name),
-    By(Name),
+    Keys,
+    By(Vec<JoiningField>),
+}
+
+/// A field named after `by`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct JoiningField {
+    /// The `badge` of `by badge.account_id`.
+    pub model: Option<Name>,
+    pub field: Name,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -183,7 +196,8 @@ pub struct Clauses {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct FieldList {
-    pub names: Vec<Name>,
+    /// Each is a field, or a path into its nested records.
+    pub paths: Vec<Vec<Name>>,
     pub span: Span,
 }
 
@@ -214,7 +228,10 @@ pub enum ExpressionKind {
     Null,
     Bool(bool),
     Int(i64),
-    Float(f64),
+    /// A number with a fraction or an exponent, as written, since a `Decimal` needs its own digits.
+    Float(String),
+    /// In seconds.
+    Duration(i64),
     String(String),
     List(Vec<Expression>),
     Object(Vec<Entry>),
@@ -224,10 +241,10 @@ pub enum ExpressionKind {
         name: Name,
         arguments: Vec<Expression>,
     },
-    /// `now - 1d`, with the duration in signed seconds.
-    Shift {
-        base: Box<Expression>,
-        seconds: i64,
+    /// Operations that apply from left to right. A product inside a sum, or a part in brackets, is one operand.
+    Arithmetic {
+        first: Box<Expression>,
+        rest: Vec<(ArithmeticOperator, Expression)>,
     },
     /// `sample with { ... }`.
     With {
@@ -238,7 +255,24 @@ pub enum ExpressionKind {
     Invalid,
 }
 
-/// `key: value`. The key is a path, a call or a shift.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ArithmeticOperator {
+    Add,
+    Subtract,
+    Multiply,
+}
+
+impl ArithmeticOperator {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            ArithmeticOperator::Add => "+",
+            ArithmeticOperator::Subtract => "-",
+            ArithmeticOperator::Multiply => "*",
+        }
+    }
+}
+
+/// `key: value`. The key is a path, a call or arithmetic.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
     pub key: Expression,

@@ -3,8 +3,8 @@
 use policy_lexer::{is_unprintable, is_word};
 
 use crate::ast::{
-    Clauses, Declaration, DeclarationKind, Effect, Entry, Expression, ExpressionKind, Field, File, Member, Model,
-    ModifierKind, Name, Restriction, Selector, Type, TypeKind,
+    ArithmeticOperator, Clauses, Declaration, DeclarationKind, Effect, Entry, Expression, ExpressionKind, Field, File,
+    Member, Model, ModifierKind, Name, Restriction, Selector, Type, TypeKind,
 };
 
 /// Stands for what the grammar cannot express. It never parses, so such a tree is never mistaken for another policy.
@@ -102,6 +102,10 @@ fn names(names: &[Name]) -> String {
     some(names, ", ", name)
 }
 
+fn qualified(first: Option<&Name>, last: &Name, write: fn(&Name) -> String) -> String {
+    first.into_iter().chain([last]).map(write).collect::<Vec<_>>().join(".")
+}
+
 /// Braces with an entry on each line.
 fn block<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
     if items.is_empty() { "{}".into() } else { format!("{{\n{}\n}}", joined(items, "\n", write)) }
@@ -121,13 +125,17 @@ fn declaration(kind: &DeclarationKind) -> String {
         DeclarationKind::Default(default) => format!("default {}", effect(*default)),
         DeclarationKind::User(fields) => format!("user {}", block(fields, field)),
         DeclarationKind::Context(fields) => format!("context {}", block(fields, field)),
-        DeclarationKind::Enum { name: title, values } => {
-            format!("enum {} {{{}}}", name(title), joined(values, ",", name))
+        DeclarationKind::Enum { name: title, ordered, values } => {
+            format!("enum {}{} {{{}}}", name(title), if *ordered { " ordered" } else { "" }, joined(values, ",", name))
         }
-        DeclarationKind::Model(Model { name: title, table, members }) => {
-            format!("model {}{} {}", name(title), optional("table", table.as_ref(), quoted), block(members, member))
+        DeclarationKind::Model(Model { name: title, schema, table, members }) => {
+            let table = table.as_ref().or(schema.as_ref().and(Some(title)));
+            let table = optional("table", table, |table| qualified(schema.as_ref(), table, quoted));
+            format!("model {}{table} {}", name(title), block(members, member))
         }
-        DeclarationKind::Action { names: actions, kind } => format!("action {}: {}", names(actions), name(kind)),
+        DeclarationKind::Action { names: actions, kind } => {
+            format!("action {}{}", names(actions), optional(":", kind.as_ref(), name))
+        }
         DeclarationKind::ActionGroup { name: title, members } => {
             format!("actions {} = [{}]", name(title), joined(members, ",", name))
         }
@@ -145,7 +153,11 @@ fn declaration(kind: &DeclarationKind) -> String {
         DeclarationKind::Extern { name: title, parameters, result } => {
             format!("extern {}({}): {}", name(title), joined(parameters, ",", field), type_of(result))
         }
-        DeclarationKind::Let { name: title, value: body } => format!("let {} = {}", name(title), value(body)),
+        DeclarationKind::Let { name: title, parameters, value: body } => {
+            let parameters =
+                if parameters.is_empty() { String::new() } else { format!("({})", joined(parameters, ",", field)) };
+            format!("let {}{parameters} = {}", name(title), value(body))
+        }
         DeclarationKind::Rule(rule) => {
             format!(
                 "{} {} on {}{}",
@@ -213,7 +225,9 @@ fn clauses(clauses: &Clauses) -> String {
         optional("including", clauses.including_deleted, |_| "deleted".into()),
         optional("when", clauses.when.as_ref(), value),
         optional("unless", clauses.unless.as_ref(), value),
-        optional("fields", clauses.fields.as_ref(), |list| format!("[{}]", joined(&list.names, ",", name))),
+        optional("fields", clauses.fields.as_ref(), |list| {
+            format!("[{}]", joined(&list.paths, ",", |path| some(path, ".", name)))
+        }),
         optional("because", clauses.because.as_ref(), quoted),
     ]
     .concat()
@@ -245,7 +259,11 @@ fn field(field: &Field) -> String {
         ModifierKind::Column(column) => format!(" column {}", quoted(column)),
         ModifierKind::From(claim) => format!(" from {}", some(claim, ".", quoted)),
         ModifierKind::Split(separator) => format!(" split {}", quoted(separator)),
-        ModifierKind::By(column) => format!(" by {}", name(column)),
+        ModifierKind::Keys => " keys".into(),
+        ModifierKind::By(fields) => {
+            let names = joined(fields, ",", |joining| qualified(joining.model.as_ref(), &joining.field, name));
+            if fields.len() == 1 { format!(" by {names}") } else { format!(" by [{names}]") }
+        }
     });
     let comments = comment_lines(&field.comments);
     let line_end = if comments.is_empty() { "" } else { "\n" };
@@ -269,18 +287,39 @@ fn path(expression: &Expression) -> String {
     }
 }
 
+/// A path, a call or arithmetic.
 fn reference(expression: &Expression) -> String {
-    let unshifted = |base: &Expression| match &base.kind {
+    match &expression.kind {
         ExpressionKind::Call { name: function, arguments } => {
             format!("{}({})", name(function), joined(arguments, ",", value))
         }
-        _ => path(base),
-    };
+        ExpressionKind::Arithmetic { first, rest } => match is_product(rest) {
+            Some(in_product) => {
+                let rest = joined(rest, "", |(operator, next)| {
+                    format!(" {} {}", operator.as_str(), operand(next, in_product))
+                });
+                operand(first, in_product) + &rest
+            }
+            None => INVALID.into(),
+        },
+        _ => path(expression),
+    }
+}
+
+/// `None` for what is neither a sum nor a product.
+fn is_product(operations: &[(ArithmeticOperator, Expression)]) -> Option<bool> {
+    let mut multiplies = operations.iter().map(|(operator, _)| *operator == ArithmeticOperator::Multiply);
+    multiplies.next().filter(|&first| multiplies.all(|next| next == first))
+}
+
+fn operand(expression: &Expression, in_product: bool) -> String {
     match &expression.kind {
-        ExpressionKind::Shift { base, seconds } => {
-            format!("{} {} {}", unshifted(base), if *seconds < 0 { '-' } else { '+' }, duration(seconds.unsigned_abs()))
+        ExpressionKind::Arithmetic { rest, .. } if in_product || is_product(rest) != Some(true) => {
+            format!("({})", reference(expression))
         }
-        _ => unshifted(expression),
+        ExpressionKind::Duration(..0) => format!("({})", value(expression)),
+        ExpressionKind::Int(_) | ExpressionKind::Float(_) | ExpressionKind::Duration(_) => value(expression),
+        _ => reference(expression),
     }
 }
 
@@ -300,7 +339,10 @@ fn value(expression: &Expression) -> String {
         ExpressionKind::Null => "null".into(),
         ExpressionKind::Bool(value) => value.to_string(),
         ExpressionKind::Int(value) => value.to_string(),
-        ExpressionKind::Float(value) if value.is_finite() => format!("{value:?}"),
+        ExpressionKind::Float(digits) if digits.parse().is_ok_and(f64::is_finite) => digits.clone(),
+        ExpressionKind::Duration(seconds) => {
+            format!("{}{}", if *seconds < 0 { "-" } else { "" }, duration(seconds.unsigned_abs()))
+        }
         ExpressionKind::String(text) => string(text),
         ExpressionKind::List(elements) => format!("[{}]", joined(elements, ",", value)),
         ExpressionKind::Object(entries) => format!("{{{}}}", joined(entries, ",", entry)),

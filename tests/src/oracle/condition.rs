@@ -116,14 +116,20 @@ impl View<'_> {
             ExpressionKind::Null => Datum::Null,
             ExpressionKind::Bool(truth) => Datum::Bool(*truth),
             ExpressionKind::Int(number) => Datum::Int(*number),
-            ExpressionKind::Float(number) => Datum::Float(*number),
+            ExpressionKind::Float(number) => Datum::Float(number.parse().unwrap()),
             ExpressionKind::String(text) => Datum::Text(text.clone()),
             ExpressionKind::List(items) => Datum::List(items.iter().map(|item| self.value(item)).collect()),
             ExpressionKind::Call { name, .. } => self.answer(&name.text),
-            ExpressionKind::Shift { base, seconds } => match self.value(base) {
-                Datum::Instant(instant) => Datum::Instant(instant + TimeDelta::seconds(*seconds)),
-                other => panic!("{other:?} is no instant"),
-            },
+            ExpressionKind::Arithmetic { first, rest } => {
+                rest.iter().fold(self.value(first), |left, (operator, right)| {
+                    let (Datum::Instant(instant), ExpressionKind::Duration(seconds)) = (left, &right.kind) else {
+                        panic!("{expression:?} is no shift of an instant")
+                    };
+                    Datum::Instant(
+                        instant + TimeDelta::seconds(if operator.as_str() == "-" { -seconds } else { *seconds }),
+                    )
+                })
+            }
             other => panic!("{other:?} is no value"),
         }
     }

@@ -41,8 +41,10 @@ impl Judgement<'_> {
     fn permits(&self, field: &str) -> bool {
         let lists =
             |effect| self.rules.iter().filter(move |rule| rule.effect == effect).map(|rule| &rule.clauses.fields);
-        let is_granted = lists(Effect::Allow).any(|list| list.as_ref().is_none_or(|list| has(&list.names, field)));
-        (self.baseline || is_granted) && !lists(Effect::Deny).flatten().any(|list| has(&list.names, field))
+        let is_granted = lists(Effect::Allow)
+            .any(|list| list.as_ref().is_none_or(|list| list.paths.iter().any(|path| has(&path[..1], field))));
+        (self.baseline || is_granted)
+            && !lists(Effect::Deny).flatten().any(|list| list.paths.iter().any(|path| has(&path[..1], field)))
     }
 
     fn conclude(mut self, fields_are_permitted: bool, row: Attributes) -> Answer {
@@ -67,7 +69,9 @@ impl Asking<'_> {
     pub(super) fn kind(&self) -> &str {
         let action = self.action.unwrap();
         let declared = self.oracle.kinds().find_map(|kind| match kind {
-            DeclarationKind::Action { names, kind } if has(names, action) => Some(&*kind.text),
+            DeclarationKind::Action { names, kind } if has(names, action) => {
+                Some(kind.as_ref().map_or("delete", |kind| &*kind.text))
+            }
             _ => None,
         });
         declared.unwrap_or(match action {

@@ -118,7 +118,7 @@ impl Oracle {
 
     fn binding(&self, wanted: &str) -> Option<&Expression> {
         self.kinds().find_map(|kind| match kind {
-            DeclarationKind::Let { name, value } if name.text == wanted => Some(value),
+            DeclarationKind::Let { name, value, .. } if name.text == wanted => Some(value),
             _ => None,
         })
     }

@@ -156,7 +156,7 @@ impl<'a> Collector<'a> {
         match &declaration.kind {
             DeclarationKind::User(fields) => self.block(SymbolKind::User, "user", extent, declaration, fields),
             DeclarationKind::Context(fields) => self.block(SymbolKind::Context, "context", extent, declaration, fields),
-            DeclarationKind::Enum { name, values } => {
+            DeclarationKind::Enum { name, values, .. } => {
                 let parent = add(self, SymbolKind::Enum, name);
                 self.values(file, parent, name, values);
             }

@@ -23,7 +23,9 @@ impl<'a> Declarations<'a> {
             self.actions.damaged |= declaration.damaged;
             // An unknown kind is taken as an upsert, which has both `before` and `after`, so its rules draw no more
             // errors.
-            let kind = self.action_kind(Word::new(file, kind), declaration.damaged).unwrap_or(ActionKind::Upsert);
+            let kind = kind.as_ref().map_or(ActionKind::Delete, |kind| {
+                self.action_kind(Word::new(file, kind), declaration.damaged).unwrap_or(ActionKind::Upsert)
+            });
             for name in names {
                 let declared = self.actions.declare("action", Word::new(file, name), vec![self.actions.len()]);
                 if self.session.accept(declared).is_some() {

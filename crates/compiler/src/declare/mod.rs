@@ -66,7 +66,7 @@ impl<'a> Declarations<'a> {
                 }
                 DeclarationKind::User(_) => self.once("user", &mut user, file, declaration),
                 DeclarationKind::Context(_) => self.once("context", &mut context, file, declaration),
-                DeclarationKind::Enum { name, values } => self.declare_enum(file, declaration, name, values),
+                DeclarationKind::Enum { name, values, .. } => self.declare_enum(file, declaration, name, values),
                 DeclarationKind::Model(model) => {
                     let declared = self.models.declare("model", Word::new(file, &model.name), (declaration, model));
                     self.session.accept(declared);

@@ -74,7 +74,9 @@ fn habit(name: &str) -> Option<&'static str> {
 
 /// The `by` modifier that makes a field a relation.
 pub(super) fn joined_by(field: &ast::Field) -> Option<&ast::Name> {
-    field.modifiers.iter().find_map(|modifier| if let ModifierKind::By(by) = &modifier.kind { Some(by) } else { None })
+    field.modifiers.iter().find_map(|modifier| {
+        if let ModifierKind::By(by) = &modifier.kind { by.first().map(|by| &by.field) } else { None }
+    })
 }
 
 impl<'a> Declarations<'a> {
@@ -250,7 +252,8 @@ fn modify(
         ModifierKind::Split(separator) if separator.text.is_empty() => return fault("needs a separator"),
         ModifierKind::Split(separator) => field.split = Some(separator.text.clone()),
         _ if site.record.holder != Holder::Model => return fault("belongs on a model's own field"),
-        ModifierKind::By(_) => {}
+        ModifierKind::By(by) if by.len() == 1 && by.iter().all(|by| by.model.is_none()) => {}
+        ModifierKind::By(_) | ModifierKind::Keys => return fault("is not supported"),
         _ if is_joined => return fault("does not apply to a relation"),
         ModifierKind::Key if of.is_some_and(|of| of.is_list() || !of.is_plain()) => return fault("needs a scalar"),
         ModifierKind::Key => field.key = true,

@@ -23,7 +23,7 @@ pub(crate) struct Binding<'a> {
 impl<'a> Lowerer<'a> {
     pub(super) fn declare_lets(&mut self) {
         for (file, declaration) in self.session.definitions() {
-            if let DeclarationKind::Let { name, value } = &declaration.kind {
+            if let DeclarationKind::Let { name, value, .. } = &declaration.kind {
                 self.declare_let(Word::new(file, name), value);
             }
         }
@@ -68,7 +68,10 @@ impl<'a> Lowerer<'a> {
                 items.iter().for_each(gather)
             }
             ExpressionKind::Object(entries) => entries.iter().map(|entry| &entry.value).for_each(gather),
-            ExpressionKind::Shift { base, .. } => gather(base),
+            ExpressionKind::Arithmetic { first, rest } => {
+                gather(first);
+                rest.iter().map(|(_, next)| next).for_each(gather);
+            }
             ExpressionKind::Path(names) => {
                 let head = names.first().filter(|head| !words.contains(head.text.as_str()));
                 edges.extend(

@@ -17,7 +17,7 @@ pub(crate) fn literal_of(kind: &ExpressionKind) -> Option<Literal> {
         ExpressionKind::Null => Literal::Null,
         ExpressionKind::Bool(value) => Literal::Bool(*value),
         ExpressionKind::Int(value) => Literal::Int(*value),
-        ExpressionKind::Float(value) => Literal::Float(*value),
+        ExpressionKind::Float(value) => Literal::Float(value.parse().ok()?),
         ExpressionKind::String(text) => Literal::String(text.clone()),
         _ => return None,
     })

@@ -42,7 +42,12 @@ impl<'a> Lowerer<'a> {
             }
             ExpressionKind::List(items) => self.constant_list(written, items, wanted.and_then(ExpectedType::element)),
             ExpressionKind::Call { name, arguments } => self.call(Word::new(written.file, name), written, arguments),
-            ExpressionKind::Shift { base, seconds } => self.shifted(written.at(base), *seconds, place),
+            ExpressionKind::Arithmetic { first, rest }
+                if let [(operator, Expression { kind: ExpressionKind::Duration(seconds), .. })] = rest.as_slice()
+                    && operator.as_str() != "*" =>
+            {
+                self.shifted(written.at(first), if operator.as_str() == "-" { -seconds } else { *seconds }, place)
+            }
             ExpressionKind::Invalid => None,
             _ => self.not_a_value(written),
         }

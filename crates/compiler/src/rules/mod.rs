@@ -138,7 +138,10 @@ impl<'a> RuleLowerer<'_, 'a> {
         self.add_rule(head, |this, model| {
             let condition = this.clause_condition(file, clauses);
             let fields = match &clauses.fields {
-                Some(list) => Some(this.field_list(model?, file, &list.names)?),
+                Some(list) => {
+                    let names = list.paths.iter().map(|path| path.first().filter(|_| path.len() == 1));
+                    Some(this.field_list(model?, file, names.collect::<Option<Vec<_>>>()?)?)
+                }
                 None => None,
             };
             Some(LoweredTarget { condition: condition?, fields, value: None })
@@ -219,7 +222,7 @@ impl<'a> RuleLowerer<'_, 'a> {
         }
     }
 
-    fn field_list(&mut self, model: u32, file: u32, names: &'a [Name]) -> Option<Vec<u32>> {
+    fn field_list(&mut self, model: u32, file: u32, names: Vec<&'a Name>) -> Option<Vec<u32>> {
         self.lowerer.grow(names.iter().map(|name| 1 + name.text.len() / BYTES_IN_A_STEP).sum())?;
         let mut fields = every(names.iter().map(|name| self.declared.stored_field(model, Word::new(file, name))))?;
         fields.sort_unstable();

@@ -21,7 +21,7 @@ impl<'a> RuleLowerer<'_, 'a> {
         self.refuse_other_clauses("readonly", file, clauses);
         self.add_rule(head, |this, model| {
             let condition = this.clause_condition(file, clauses);
-            let fields = this.field_list(model?, file, fields)?;
+            let fields = this.field_list(model?, file, fields.iter().collect())?;
             Some(LoweredTarget { condition: condition?, fields: Some(fields), value: None })
         });
     }

@@ -188,7 +188,7 @@ impl<'a> TestLowerer<'_, 'a> {
         let problem = Problem::new(codes::MISMATCH, written.place(), message);
         self.session.fail(match written.kind() {
             ExpressionKind::Null => problem.help("only what is declared with `?` may be null"),
-            ExpressionKind::Path(_) | ExpressionKind::Call { .. } | ExpressionKind::Shift { .. } => {
+            ExpressionKind::Path(_) | ExpressionKind::Call { .. } | ExpressionKind::Arithmetic { .. } => {
                 problem.help("a test's data is written out, and cannot read the request")
             }
             _ => problem,

@@ -107,7 +107,7 @@ pub(super) fn literal(value: &Value) -> Expression {
     match value {
         Value::Bool(value) => build::boolean(*value),
         Value::Int(value) => build::expression(ExpressionKind::Int(*value)),
-        Value::Float(value) => build::expression(ExpressionKind::Float(*value)),
+        Value::Float(value) => build::expression(ExpressionKind::Float(format!("{value:?}"))),
         Value::String(text) => build::string(text),
         Value::List(items) => build::list(items.iter().map(literal)),
         Value::Null | Value::Object(_) => build::null(),

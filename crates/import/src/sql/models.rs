@@ -209,7 +209,7 @@ impl Schema {
                 model.relations.push(build::field(
                     &namer.fresh(&name),
                     of,
-                    [ModifierKind::By(build::name(&column.name))],
+                    [ModifierKind::By(vec![ast::JoiningField { model: None, field: build::name(&column.name) }])],
                 ));
             }
         }
@@ -234,7 +234,11 @@ impl Schema {
 
     pub(crate) fn declare(&self, output: &mut Output) {
         for (name, values) in self.enums.values() {
-            output.push(DeclarationKind::Enum { name: build::name(name), values: build::names(values) });
+            output.push(DeclarationKind::Enum {
+                name: build::name(name),
+                ordered: false,
+                values: build::names(values),
+            });
         }
         for (name, model) in &self.models {
             model.cautions.iter().for_each(|(place, message)| output.caution(place, message));
@@ -246,6 +250,7 @@ impl Schema {
             let fields = model.fields.iter().map(|(name, field)| field_syntax(name, field, keyed));
             output.push(DeclarationKind::Model(ast::Model {
                 name: build::name(name),
+                schema: None,
                 table: (model.table != *name).then(|| build::quoted(&model.table)),
                 members: fields.chain(model.relations.iter().cloned()).map(Member::Field).collect(),
             }));

@@ -86,7 +86,11 @@ fn declare_roles(config: &Config<'_>, roles: &ClaimedRoles, entitlements: bool, 
     let grants =
         |collection: &Collection<'_>| !collection.access.read.is_empty() || !collection.access.write.is_empty();
     if config.collections.iter().any(|collection| collection.root_only && grants(collection)) {
-        output.push(DeclarationKind::Let { name: build::name(ROOT_DEVICE), value: claims("device:root").render() });
+        output.push(DeclarationKind::Let {
+            name: build::name(ROOT_DEVICE),
+            parameters: Vec::new(),
+            value: claims("device:root").render(),
+        });
     }
 }
 

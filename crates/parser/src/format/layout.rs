@@ -57,7 +57,9 @@ fn spacing(left: &Piece<'_>, right: &Piece<'_>) -> &'static str {
     match (left.kind, right.kind) {
         _ if right.mark.starts_entry && !opens(left) => ", ",
         (OpenBrace, CloseBrace) | (Dot | OpenBracket | OpenParenthesis, _) => "",
-        (_, Comma | Colon | Dot | Question | OpenParenthesis | CloseBracket | CloseParenthesis) => "",
+        _ if left.mark.is_sign => "",
+        (_, OpenParenthesis) if right.mark.encloses => "",
+        (_, Comma | Colon | Dot | Question | CloseBracket | CloseParenthesis) => "",
         _ => " ",
     }
 }

@@ -1,14 +1,15 @@
 //! The declarations of a file.
 
 use chumsky::Parser;
-use chumsky::primitive::{custom, group};
+use chumsky::primitive::{custom, empty, group};
 use policy_lexer::{Span, SyntaxError, TokenKind};
 
 use super::entries::{BRACES, ROUND, SQUARE, entries};
 use super::expression::{expression, invalid, object, path};
 use super::field::{field, member, type_of};
 use super::input::{
-    Input, Outcome, Syntax, after, clause, colon, comments_above, here, mark, name, names, report, string, symbol,
+    Input, Outcome, Syntax, after, clause, colon, comments_above, here, mark, name, names, qualified_name, report,
+    string, symbol,
 };
 use super::keywords::{CLAUSES, DECLARATIONS};
 use super::position::TokenPosition;
@@ -139,20 +140,28 @@ fn equals<'a>() -> impl Syntax<'a, ()> {
 }
 
 fn enumeration<'a>() -> impl Syntax<'a, DeclarationKind> {
-    name("a name for the enum")
-        .then(entries(BRACES, name("a value of the enum")))
-        .map(|(name, values)| DeclarationKind::Enum { name, values })
+    group((name("a name for the enum"), after("ordered", empty()), entries(BRACES, name("a value of the enum"))))
+        .map(|(name, ordered, values)| DeclarationKind::Enum { name, ordered: ordered.is_some(), values })
 }
 
 fn model<'a>() -> impl Syntax<'a, DeclarationKind> {
-    group((name("a name for the model"), after("table", name("a table")), entries(BRACES, custom(member))))
-        .map(|(name, table, members)| DeclarationKind::Model(Model { name, table, members }))
+    let table = after("table", custom(|input| qualified_name(input, "a table")));
+    group((name("a name for the model"), table, entries(BRACES, custom(member)))).map(|(name, table, members)| {
+        let (schema, table) = table.unzip();
+        DeclarationKind::Model(Model { name, schema: schema.flatten(), table, members })
+    })
 }
 
 fn action<'a>() -> impl Syntax<'a, DeclarationKind> {
-    names("a name for the action")
-        .then(colon().ignore_then(name("a kind of action, such as `read` or `update`")))
-        .map(|(names, kind)| DeclarationKind::Action { names, kind })
+    let kind = custom(|input| {
+        let next = here(input);
+        let starts_declaration = DECLARATIONS.contains(&next.text());
+        if !next.is(TokenKind::Colon) && (!next.continues_line() || starts_declaration) {
+            return Ok(None);
+        }
+        input.parse(colon().ignore_then(name("a kind of action, such as `read` or `update`"))).map(Some)
+    });
+    names("a name for the action").then(kind).map(|(names, kind)| DeclarationKind::Action { names, kind })
 }
 
 fn action_group<'a>() -> impl Syntax<'a, DeclarationKind> {
@@ -183,9 +192,12 @@ fn external<'a>() -> impl Syntax<'a, DeclarationKind> {
 }
 
 fn binding<'a>() -> impl Syntax<'a, DeclarationKind> {
-    name("a name")
-        .then(equals().ignore_then(custom(expression)))
-        .map(|(name, value)| DeclarationKind::Let { name, value })
+    let parameters = custom(|input| match here(input).kind() {
+        Some(TokenKind::OpenParenthesis) => input.parse(entries(ROUND, custom(field))),
+        _ => Ok(Vec::new()),
+    });
+    group((name("a name"), parameters, equals().ignore_then(custom(expression))))
+        .map(|(name, parameters, value)| DeclarationKind::Let { name, parameters, value })
 }
 
 fn acl<'a>() -> impl Syntax<'a, DeclarationKind> {

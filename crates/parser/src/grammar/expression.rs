@@ -2,6 +2,7 @@
 
 use policy_lexer::{Span, TokenKind};
 
+use super::arithmetic::{arithmetic, operator_at};
 use super::entries::{BRACES, ROUND, SQUARE, read_entries};
 use super::input::{Input, Outcome, colon, eat, expected, here, read_name, read_names, report};
 use super::keywords::{CLAUSES, DECLARATIONS};
@@ -37,7 +38,7 @@ pub(super) fn expression(input: &mut Input<'_, '_>) -> Outcome<Expression> {
 }
 
 /// Fails if an operator of another language follows, as in `a == b`, so that `a` is not checked as the whole.
-fn refuse_operator(input: &mut Input<'_, '_>, next: TokenPosition<'_>) -> Outcome<()> {
+pub(super) fn refuse_operator(input: &mut Input<'_, '_>, next: TokenPosition<'_>) -> Outcome<()> {
     let is_operator = match next.kind() {
         Some(TokenKind::Foreign | TokenKind::Equals) => true,
         Some(TokenKind::Invalid) => next.continues_line(),
@@ -49,17 +50,16 @@ fn refuse_operator(input: &mut Input<'_, '_>, next: TokenPosition<'_>) -> Outcom
     if is_operator { Err(report(input, messages::foreign_operator)) } else { Ok(()) }
 }
 
+/// A string, `null`, `true` or `false`, unless what follows makes it a name.
 fn literal(input: &mut Input<'_, '_>, position: TokenPosition<'_>) -> Option<ExpressionKind> {
     let (token, next) = (position.token()?, position.next());
     let is_reference = match next.kind() {
-        Some(TokenKind::Dot | TokenKind::Plus | TokenKind::Minus) => true,
+        Some(TokenKind::Dot | TokenKind::Plus | TokenKind::Minus | TokenKind::Star) => true,
         Some(TokenKind::OpenParenthesis) => may_extend(input, next),
         Some(TokenKind::Word) => next.text() == "with" && may_extend(input, next),
         _ => false,
     };
     Some(match token.kind {
-        TokenKind::Int => ExpressionKind::Int(token.int(position.source)?),
-        TokenKind::Float => ExpressionKind::Float(token.float(position.source)?),
         _ if is_reference => return None,
         TokenKind::String => ExpressionKind::String(token.name(position.source)?.into_owned()),
         _ => match position.text() {
@@ -72,16 +72,17 @@ fn literal(input: &mut Input<'_, '_>, position: TokenPosition<'_>) -> Option<Exp
 }
 
 fn changed_reference(input: &mut Input<'_, '_>) -> Outcome<ExpressionKind> {
-    let base = reference(input, "a value")?;
+    let starts_with_name = here(input).is_name();
+    let base = arithmetic(input, "a value")?;
     let position = here(input);
-    if position.text() != "with" || !may_extend(input, position) {
+    if position.text() != "with" || !starts_with_name || !may_extend(input, position) {
         return Ok(base.kind);
     }
     input.skip();
     Ok(ExpressionKind::With { base: Box::new(base), changes: object(input)? })
 }
 
-fn reference(input: &mut Input<'_, '_>, what: &str) -> Outcome<Expression> {
+pub(super) fn reference(input: &mut Input<'_, '_>, what: &str) -> Outcome<Expression> {
     let start = here(input);
     if !start.is_name() {
         return expected(input, what, &[]);
@@ -95,24 +96,10 @@ fn reference(input: &mut Input<'_, '_>, what: &str) -> Outcome<Expression> {
     {
         return Err(report(input, messages::foreign_operator));
     }
-    let base = if next.is(TokenKind::OpenParenthesis) && may_extend(input, next) {
-        let kind =
-            ExpressionKind::Call { name: read_name(input, what)?, arguments: read_entries(input, ROUND, element)? };
-        Expression { kind, span: start.until(here(input)) }
-    } else {
-        path(input)?
-    };
-    let sign = match here(input).kind() {
-        Some(TokenKind::Plus) => 1,
-        Some(TokenKind::Minus) => -1,
-        _ => return Ok(base),
-    };
-    input.skip();
-    let Some(seconds) = input.peek().and_then(|token| token.seconds(start.source)) else {
-        return expected(input, "a duration", &[]);
-    };
-    input.skip();
-    let kind = ExpressionKind::Shift { base: Box::new(base), seconds: sign * seconds };
+    if !next.is(TokenKind::OpenParenthesis) || !may_extend(input, next) {
+        return path(input);
+    }
+    let kind = ExpressionKind::Call { name: read_name(input, what)?, arguments: read_entries(input, ROUND, element)? };
     Ok(Expression { kind, span: start.until(here(input)) })
 }
 
@@ -139,7 +126,11 @@ pub(super) fn object(input: &mut Input<'_, '_>) -> Outcome<Vec<Entry>> {
 
 fn entry(input: &mut Input<'_, '_>) -> Outcome<Entry> {
     let start = here(input);
-    let Ok(key) = reference(input, "a key") else {
+    let is_key = start.is_name()
+        || start.is(TokenKind::OpenParenthesis)
+        || (!start.is(TokenKind::Minus) && operator_at(start.next()).is_some());
+    let key = if is_key { arithmetic(input, "a key") } else { expected(input, "a key", &[]) };
+    let Ok(key) = key else {
         let key = pass_over(input, start);
         return Ok(Entry { value: invalid(key.span), key });
     };

@@ -7,11 +7,12 @@ use policy_lexer::TokenKind;
 use super::entries::{BRACES, SQUARE, nested, read_entries, starts_member};
 use super::expression::{element, invalid, path};
 use super::input::{
-    Input, Outcome, colon, comments_above, eat, expected, here, keyword, name, read_name, read_names, string, symbol,
+    Input, Outcome, colon, comments_above, eat, expected, here, keyword, name, qualified_name, read_name, read_names,
+    string, symbol,
 };
 use super::keywords::MODIFIERS;
 use super::recovery;
-use crate::ast::{Field, Member, Modifier, ModifierKind, Type, TypeKind};
+use crate::ast::{Field, JoiningField, Member, Modifier, ModifierKind, Type, TypeKind};
 
 pub(super) fn member(input: &mut Input<'_, '_>) -> Outcome<Member> {
     let start = here(input);
@@ -75,10 +76,25 @@ fn modifier(input: &mut Input<'_, '_>) -> Outcome<ModifierKind> {
         "key" => Ok(ModifierKind::Key),
         "generated" => Ok(ModifierKind::Generated),
         "column" => input.parse(name("a column").map(ModifierKind::Column)),
-        "by" => input.parse(name("the field that holds the key").map(ModifierKind::By)),
+        "by" => joining_fields(input).map(ModifierKind::By),
+        "keys" => Ok(ModifierKind::Keys),
         "split" => input.parse(string("a separator").map(ModifierKind::Split)),
         _ => read_names(input, TokenKind::Dot, "a claim").map(ModifierKind::From),
     }
+}
+
+fn joining_fields(input: &mut Input<'_, '_>) -> Outcome<Vec<JoiningField>> {
+    const WHAT: &str = "the field that holds the key";
+    let one =
+        |input: &mut Input<'_, '_>| qualified_name(input, WHAT).map(|(model, field)| JoiningField { model, field });
+    let start = here(input);
+    if !start.is(TokenKind::OpenBracket) {
+        return Ok(vec![one(input)?]);
+    }
+    if start.next().is(TokenKind::CloseBracket) {
+        return expected(input, WHAT, &[]);
+    }
+    read_entries(input, SQUARE, one)
 }
 
 pub(super) fn type_of(input: &mut Input<'_, '_>) -> Outcome<Type> {

@@ -30,6 +30,8 @@ pub(crate) struct Mark {
     pub(crate) encloses: bool,
     /// It is a comma between entries.
     pub(crate) separates: bool,
+    /// It is the `-` of a negative number or duration.
+    pub(crate) is_sign: bool,
 }
 
 pub(super) struct State<'a> {
@@ -193,6 +195,12 @@ pub(super) fn read_name(input: &mut Input<'_, '_>, what: &str) -> Outcome<Name> 
         return Ok(name);
     }
     Ok(Name { text: text.into_owned(), quoted: position.is(TokenKind::String), span: position.span() })
+}
+
+/// `b` or `a.b`.
+pub(super) fn qualified_name(input: &mut Input<'_, '_>, what: &str) -> Outcome<(Option<Name>, Name)> {
+    let first = read_name(input, what)?;
+    Ok(if eat(input, TokenKind::Dot) { (Some(first), read_name(input, what)?) } else { (None, first) })
 }
 
 pub(super) fn name<'a>(what: &'static str) -> impl Syntax<'a, Name> {

@@ -2,6 +2,7 @@
 
 use policy_lexer::{Span, SyntaxError, TokenKind, excerpt};
 
+use super::arithmetic::OPERAND;
 use super::keywords::{CLAUSES, MODIFIERS};
 use super::position::TokenPosition;
 
@@ -110,13 +111,10 @@ pub(super) fn unexpected(position: TokenPosition<'_>, what: &str, words: &[&str]
             error.with_help(format!("a list type is written `[{previous}]`"))
         }
         (TokenKind::Question, "`:`") => error.with_help("the `?` goes after the type, as in `name: String?`"),
-        (TokenKind::OpenParenthesis, "a value") => {
+        (TokenKind::OpenBrace | TokenKind::OpenBracket, OPERAND) if previous == "(" => {
             error.with_help("conditions are grouped by `{ }` for AND and `[ ]` for OR")
         }
-        (TokenKind::Duration, "a value") => error.with_help(format!("a duration shifts a time, as in `now - {found}`")),
-        (_, "a duration") => {
-            error.with_help("the only arithmetic is a time plus or minus a duration, as in `now - 1h30m`")
-        }
+        (TokenKind::Minus, "a value" | OPERAND) => error.with_help("to negate a value, write `0 - x`"),
         (TokenKind::Colon, _)
             if position.previous().is(TokenKind::Word)
                 && position.next().continues_line()
@@ -190,7 +188,7 @@ pub(super) fn hyphenated(start: TokenPosition<'_>) -> Option<(SyntaxError, usize
     let span: Span = start.span().to(last.span());
     let text = start.source.get(span.range()).filter(|_| last.index > start.index)?;
     let error = SyntaxError::new("E0030", format!("the name `{}` needs quotes", excerpt(text)), span)
-        .with_help("a name that holds `-` goes in double quotes")
+        .with_help("a name that holds `-` goes in double quotes; a subtraction has spaces around its `-`")
         .with_replacement(format!("\"{text}\""));
     Some((error, last.index - start.index + 1))
 }

@@ -3,6 +3,7 @@
 //! The next token or two always tell which way to go, so nothing is tried twice and a parser that fails has met a real
 //! fault. It records the message in [`State`] at once; chumsky's own error carries nothing and costs nothing.
 
+mod arithmetic;
 mod declaration;
 mod entries;
 mod expression;

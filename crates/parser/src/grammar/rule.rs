@@ -4,7 +4,7 @@ use chumsky::Parser;
 use chumsky::primitive::{custom, group};
 use policy_lexer::{SyntaxError, TokenKind};
 
-use super::entries::{SQUARE, entries};
+use super::entries::{SQUARE, read_entries};
 use super::expression::expression;
 use super::input::{
     Input, Outcome, Syntax, after, clause, eat, expected, here, keyword, mark, name, names, read_names, report, string,
@@ -82,8 +82,8 @@ fn clauses(input: &mut Input<'_, '_>) -> Outcome<Clauses> {
             "unless" => clauses.unless = Some(expression(input)?),
             "because" => clauses.because = Some(input.parse(string("a message"))?),
             "fields" => {
-                let names = input.parse(entries(SQUARE, name("a field")))?;
-                clauses.fields = Some(FieldList { names, span: start.next().until(here(input)) });
+                let paths = read_entries(input, SQUARE, |input| read_names(input, TokenKind::Dot, "a field"))?;
+                clauses.fields = Some(FieldList { paths, span: start.next().until(here(input)) });
             }
             _ => {
                 input.parse(keyword("deleted"))?;

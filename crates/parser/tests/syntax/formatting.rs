@@ -49,7 +49,7 @@ fn a_tree_that_no_source_gives_prints_as_text_that_does_not_parse() {
         let condition = &mut rule.clauses.when.as_mut().unwrap().kind;
         match fault {
             0 => rule.models = Selector::Names(Vec::new()),
-            1 => *condition = ExpressionKind::Float(f64::INFINITY),
+            1 => *condition = ExpressionKind::Float("1e999".into()),
             2 => *condition = ExpressionKind::Path(Vec::new()),
             _ => *condition = ExpressionKind::Invalid,
         }

@@ -20,6 +20,9 @@ fn no_word_is_reserved() {
             "model table table table { column: Int column column }",
             r#"model "table" table "table" { "column": Int column "column" }"#,
         ),
+        ("enum ordered ordered { ordered }", r#"enum "ordered" ordered { "ordered" }"#),
+        ("user { keys: [String] keys\n a: Int\n keys: Int }", r#"user { "keys": [String] keys, a: Int, "keys": Int }"#),
+        ("action action\naction role role a", r#"action "action" action "role" role "a""#),
         ("role set, role includes includes", r#"role "set", "role" includes "includes""#),
         ("allow on on on to to when when", r#"allow "on" on "on" to "to" when when"#),
         ("allow read on\nrole to admin", r#"allow read on "role" to admin"#),
@@ -41,6 +44,28 @@ fn no_word_is_reserved() {
     for (subtle, plain) in cases {
         assert_eq!(meaning(&parse_valid(subtle)), meaning(&parse_valid(plain)), "{subtle}");
     }
+}
+
+#[test]
+fn arithmetic_binds_as_usual_and_a_sign_starts_an_entry_only_on_a_new_line() {
+    let cases = [
+        ("a + b * c - d", "a + (b * c) - d"),
+        ("2*a*b+1+1e+3", "(2 * a * b) + 1 + 1e+3"),
+        ("[a -1, a-1.5, f() -1, 2 -1, a - -1]", "[a - 1, a - 1.5, f() - 1, 2 - 1, a - (-1)]"),
+        ("[a\n -1\n (2)]", "[a, -1, 2]"),
+        ("[a\n - 1\n * 2, now\n -1d, a +\n b]", "[a - 1 * 2, now - 1d, a + b]"),
+        ("{ a: b\n (c + d) * 2: e\n 2 * f: g }", "{ a: b, (c + d) * 2: e, 2 * f: g }"),
+    ];
+    let read = |value| meaning(&parse_valid(&format!("let x = {value}")));
+    for (subtle, plain) in cases {
+        assert_eq!(read(subtle), read(plain), "{subtle}");
+    }
+    assert_ne!(read("(a + b) * c"), read("a + b * c"));
+    assert_ne!(read("a - (b - c)"), read("a - b - c"));
+    assert_eq!(
+        policy_parser::format("let x=(a-1)*( b+0.10 )*-1d").as_deref(),
+        Ok("let x = (a - 1) * (b + 0.10) * -1d\n")
+    );
 }
 
 #[test]

@@ -13,6 +13,7 @@ fn nesting_fits_a_small_stack() {
         ("role a when ", "{ a: ", "1", "}"),
         ("allow a on b when ", "f(", "1", ")"),
         ("let a = ", "b with { c: ", "1", "}"),
+        ("let a = ", "1 + 2 * (", "3 - 4", ")"),
         ("user ", "{ a: ", "Int", "}"),
         ("extern f(): ", "[", "Int", "]"),
     ];
@@ -32,7 +33,7 @@ fn nesting_fits_a_small_stack() {
 #[test]
 fn chains_do_not_nest() {
     assert_eq!(codes(&format!("let a = b{}", " with {}".repeat(10_000))).len(), 1);
-    assert_eq!(codes(&format!("let a = now{}", " - 1d".repeat(10_000))).len(), 1);
+    assert!(format(&format!("let a = now{}", " - 2 * 1d".repeat(100_000))).is_ok());
 }
 
 #[test]

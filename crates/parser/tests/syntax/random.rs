@@ -2,8 +2,9 @@
 
 use fastrand::Rng;
 use policy_parser::ast::{
-    AclEntry, Clauses, Declaration, DeclarationKind, Effect, Entry, Expression, ExpressionKind, Field, FieldList, File,
-    Member, Model, Modifier, ModifierKind, Name, Restriction, Rule, Selector, Span, Type, TypeKind,
+    AclEntry, ArithmeticOperator, Clauses, Declaration, DeclarationKind, Effect, Entry, Expression, ExpressionKind,
+    Field, FieldList, File, JoiningField, Member, Model, Modifier, ModifierKind, Name, Restriction, Rule, Selector,
+    Span, Type, TypeKind,
 };
 use policy_parser::keywords::{CLAUSES, DECLARATIONS, MODIFIERS};
 
@@ -18,6 +19,7 @@ const WORDS: &[&str] = &[
     "owner",
     "state",
     "table",
+    "ordered",
     "includes",
     "a_name_that_takes_up_much_of_a_line",
 ];
@@ -104,13 +106,32 @@ impl Trees {
             base.kind =
                 ExpressionKind::Call { name: self.name(), arguments: self.many(0, |trees| trees.nested(depth - 1)) };
         }
-        match self.0.u8(..5) {
-            0 => Expression {
-                kind: ExpressionKind::Shift { base: Box::new(base), seconds: self.0.i64(-200_000..200_000) },
-                span: SPAN,
-            },
-            _ => base,
-        }
+        if self.0.u8(..5) == 0 { self.arithmetic(base, depth) } else { base }
+    }
+
+    fn arithmetic(&mut self, first: Expression, depth: u8) -> Expression {
+        use ArithmeticOperator::{Add, Multiply, Subtract};
+        let operators = if self.0.bool() { [Add, Subtract] } else { [Multiply; 2] };
+        let rest = self.many(1, |trees| (trees.0.choice(operators).unwrap(), trees.operand(depth)));
+        Expression { kind: ExpressionKind::Arithmetic { first: Box::new(first), rest }, span: SPAN }
+    }
+
+    fn operand(&mut self, depth: u8) -> Expression {
+        let kind = match self.0.u8(..if depth == 0 { 4 } else { 5 }) {
+            0 => ExpressionKind::Int(self.0.i64(-9..9)),
+            1 => self.float(),
+            2 => ExpressionKind::Duration(self.0.i64(-200_000..200_000)),
+            3 => self.path().kind,
+            _ => {
+                let first = self.operand(depth - 1);
+                self.arithmetic(first, depth - 1).kind
+            }
+        };
+        Expression { kind, span: SPAN }
+    }
+
+    fn float(&mut self) -> ExpressionKind {
+        ExpressionKind::Float(self.text(&[&["0.0", "-0.0", "1.10", "-2.5", "1E+300", "5e-324"]]))
     }
 
     fn entries(&mut self, depth: u8) -> Vec<Entry> {
@@ -122,7 +143,10 @@ impl Trees {
             0 => ExpressionKind::Null,
             1 => ExpressionKind::Bool(self.0.bool()),
             2 => ExpressionKind::Int(self.0.i64(..) >> self.0.u8(..64)),
-            3 => ExpressionKind::Float(self.0.choice([0.0, -0.0, 1.0, -2.5, 1e300, 5e-324, f64::MAX]).unwrap()),
+            3 => match self.operand(depth).kind {
+                ExpressionKind::Path(_) => self.float(),
+                kind => kind,
+            },
             4 => ExpressionKind::String(self.name().text),
             5 | 6 => match self.reference(depth).kind {
                 ExpressionKind::Path(names) if names.len() == 1 => {
@@ -153,13 +177,16 @@ impl Trees {
 
     fn field(&mut self) -> Field {
         let modifiers = self.many(0, |trees| {
-            let kind = match trees.0.u8(..6) {
+            let kind = match trees.0.u8(..7) {
                 0 => ModifierKind::Key,
                 1 => ModifierKind::Generated,
                 2 => ModifierKind::Column(trees.name()),
                 3 => ModifierKind::From(trees.names(1)),
                 4 => ModifierKind::Split(trees.name()),
-                _ => ModifierKind::By(trees.name()),
+                5 => ModifierKind::Keys,
+                _ => ModifierKind::By(
+                    trees.many(1, |trees| JoiningField { model: trees.maybe(Self::name), field: trees.name() }),
+                ),
             };
             Modifier { kind, span: SPAN }
         });
@@ -182,7 +209,7 @@ impl Trees {
             including_deleted: self.maybe(|_| SPAN),
             when: self.maybe(Self::expression),
             unless: self.maybe(Self::expression),
-            fields: self.maybe(|trees| FieldList { names: trees.names(0), span: SPAN }),
+            fields: self.maybe(|trees| FieldList { paths: trees.many(0, |trees| trees.names(1)), span: SPAN }),
             because: self.maybe(Self::name),
         }
     }
@@ -194,18 +221,18 @@ impl Trees {
             1 => Kind::Default(self.effect()),
             2 => Kind::User(self.many(0, Self::field)),
             3 => Kind::Context(self.many(0, Self::field)),
-            4 => Kind::Enum { name: self.name(), values: self.names(0) },
-            5 => Kind::Model(Model {
-                name: self.name(),
-                table: self.maybe(Self::name),
-                members: self.many(0, Self::member),
-            }),
-            6 => Kind::Action { names: self.names(1), kind: self.name() },
+            4 => Kind::Enum { name: self.name(), ordered: self.0.bool(), values: self.names(0) },
+            5 => {
+                let table = self.maybe(Self::name);
+                let schema = table.as_ref().and(self.maybe(Self::name));
+                Kind::Model(Model { name: self.name(), schema, table, members: self.many(0, Self::member) })
+            }
+            6 => Kind::Action { names: self.names(1), kind: self.maybe(Self::name) },
             7 => Kind::ActionGroup { name: self.name(), members: self.names(0) },
             8 => Kind::Role { names: self.names(1), includes: self.names(0), when: self.maybe(Self::expression) },
             9 => Kind::RolePrefix { prefix: self.name(), from: self.maybe(Self::path) },
             10 => Kind::Extern { name: self.name(), parameters: self.many(0, Self::field), result: self.type_of() },
-            11 => Kind::Let { name: self.name(), value: self.expression() },
+            11 => Kind::Let { name: self.name(), parameters: self.many(0, Self::field), value: self.expression() },
             12 => Kind::Set {
                 field: self.name(),
                 value: self.expression(),

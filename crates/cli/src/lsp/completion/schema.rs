@@ -87,7 +87,7 @@ impl<'a> Schema<'a> {
             TypeKind::Invalid => return Shape::Unknown,
         };
         let declared = self.declarations.iter().find_map(|kind| match kind {
-            DeclarationKind::Enum { name: title, values } if title.text == name => Some(Shape::Enum(values)),
+            DeclarationKind::Enum { name: title, values, .. } if title.text == name => Some(Shape::Enum(values)),
             DeclarationKind::Model(model) if model.name.text == name => Some(record(fields(model))),
             _ => None,
         });
