@@ -90,9 +90,12 @@ fn every_kind_of_line_end_starts_a_line() {
 }
 
 #[test]
-fn a_minus_before_a_duration_stands_alone() {
-    let kinds: Vec<_> = lex("now-1d -1").tokens.iter().map(|token| token.kind).collect();
-    assert_eq!(kinds, [TokenKind::Word, TokenKind::Minus, TokenKind::Duration, TokenKind::Int]);
+fn a_minus_after_a_value_or_before_a_duration_stands_alone() {
+    let kinds: Vec<_> = lex("now-1d -1\n-1").tokens.iter().map(|token| token.kind).collect();
+    assert_eq!(
+        kinds,
+        [TokenKind::Word, TokenKind::Minus, TokenKind::Duration, TokenKind::Minus, TokenKind::Int, TokenKind::Int]
+    );
 }
 
 #[test]
