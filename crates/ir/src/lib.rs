@@ -29,6 +29,7 @@ pub use name_map::{NameMap, equal_text, fold_case};
 pub use record::{Attribute, FieldShape, Record, RecordShape, Shape};
 pub use schema::*;
 pub use value::{
-    ABOVE_INTS, Base, Constant, Fields, List, ListIndex, Literal, Operator, Probe, Scan, Timestamp, Type, Uuid, Value,
-    Within, equal, exact_int, flag_if, list_text, now_name, order_mixed, pattern, same,
+    ABOVE_INTS, Arithmetic, Base, Constant, DECIMAL_DIGITS, Date, Decimal, Fields, Ip, List, ListIndex, Literal,
+    Number, Operator, Probe, Scan, Timestamp, Type, Uuid, Value, Within, equal, exact_int, flag_if, list_text,
+    now_name, order_mixed, pattern, same,
 };

@@ -263,6 +263,9 @@ impl Schema {
             Base::String => "String",
             Base::Uuid => "Uuid",
             Base::Timestamp => "Timestamp",
+            Base::Decimal => "Decimal",
+            Base::Date => "Date",
+            Base::Ip => "Ip",
             Base::Json => "Json",
             Base::Enum(index) => at(&self.enums, index).map_or("enum", |declared| &declared.name),
             Base::Record(record) => {

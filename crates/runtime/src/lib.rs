@@ -30,7 +30,7 @@ pub use plan::{DenialCode, RuleEffect};
 #[cfg(feature = "derive")]
 pub use policy_derive::Record;
 #[doc(inline)]
-pub use policy_ir::{ActionKind, Error, ErrorKind, Literal, Record, Timestamp, Uuid};
+pub use policy_ir::{ActionKind, Date, Decimal, Error, ErrorKind, Ip, Literal, Record, Timestamp, Uuid};
 pub use sql::{Dialect, SqlOptions};
 
 /// What the code from `#[derive(Record)]` names. It is no part of the compatibility promise.

@@ -26,6 +26,7 @@ fn scalar(value: &Scalar) -> String {
         Scalar::String(text) => format!("'{text}'"),
         Scalar::Uuid(bytes) => format!("uuid{}", bytes[15]),
         Scalar::Timestamp { seconds, .. } => format!("@{seconds}"),
+        other => format!("{other:?}"),
     }
 }
 

@@ -1,7 +1,7 @@
 //! Converts constants to and from their form in a bundle.
 
 use super::{Scalar, StoredConstant};
-use crate::value::{Constant, Literal, Timestamp, Uuid};
+use crate::value::{Constant, Date, Decimal, Ip, Literal, Timestamp, Uuid};
 
 impl StoredConstant {
     /// The form in a bundle, or `None` for a list that holds a null or a list.
@@ -42,6 +42,12 @@ fn to_scalar(literal: &Literal) -> Option<Scalar> {
         Literal::String(text) => Scalar::String(text.clone()),
         Literal::Uuid(value) => Scalar::Uuid(value.to_bytes()),
         Literal::Timestamp(at) => Scalar::Timestamp { seconds: at.unix_seconds(), nanoseconds: at.nanoseconds() },
+        Literal::Decimal(value) => Scalar::Decimal { mantissa: value.mantissa(), scale: value.scale() },
+        Literal::Date(value) => Scalar::Date(value.unix_days()),
+        Literal::Ip(value) => {
+            let (address, prefix) = value.mapped();
+            Scalar::Ip { address: address.octets(), prefix }
+        }
         Literal::Null | Literal::List(_) => return None,
     })
 }
@@ -55,5 +61,10 @@ fn from_scalar(scalar: Scalar) -> Result<Literal, String> {
         Scalar::String(text) => Literal::String(text),
         Scalar::Uuid(bytes) => Literal::Uuid(Uuid::from_bytes(bytes)),
         Scalar::Timestamp { seconds, nanoseconds } => Literal::Timestamp(Timestamp::from_unix(seconds, nanoseconds)),
+        Scalar::Decimal { mantissa, scale } => {
+            Literal::Decimal(Decimal::new(mantissa, scale).ok_or("a decimal has too many digits")?)
+        }
+        Scalar::Date(days) => Literal::Date(Date::from_unix_days(days)),
+        Scalar::Ip { address, prefix } => Literal::Ip(Ip::new(address.into(), prefix).ok_or("a prefix is too long")?),
     })
 }

@@ -139,5 +139,19 @@ pub enum Scalar {
     Float(f64),
     String(String),
     Uuid([u8; 16]),
-    Timestamp { seconds: i64, nanoseconds: u32 },
+    Timestamp {
+        seconds: i64,
+        nanoseconds: u32,
+    },
+    Decimal {
+        mantissa: i128,
+        scale: u32,
+    },
+    /// Days since 1970-01-01.
+    Date(i32),
+    /// IPv4 is in its mapped form, with 96 added to its prefix.
+    Ip {
+        address: [u8; 16],
+        prefix: u8,
+    },
 }

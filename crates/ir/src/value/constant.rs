@@ -89,6 +89,9 @@ impl Hash for Constant {
                 Literal::String(text) => text.hash(state),
                 Literal::Uuid(value) => value.hash(state),
                 Literal::Timestamp(value) => value.hash(state),
+                Literal::Decimal(value) => value.hash(state),
+                Literal::Date(value) => value.hash(state),
+                Literal::Ip(value) => value.hash(state),
                 Literal::Null | Literal::List(_) => {}
             }
         }

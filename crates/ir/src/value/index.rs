@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use super::{List, Value, equal, exact_int};
+use super::{List, Timestamp, Value, equal, exact_int};
 
 /// Below this length a scan is as fast as hashing.
 const SCANNED: usize = 12;
@@ -39,6 +39,7 @@ fn build(list: &impl List) -> Box<(RandomState, HashTable<usize>)> {
     Box::new((state, table))
 }
 
+/// Equal values hash alike, whatever their types.
 #[inline]
 fn hash(state: &RandomState, value: Value<'_>) -> u64 {
     match value {
@@ -47,6 +48,9 @@ fn hash(state: &RandomState, value: Value<'_>) -> u64 {
         Value::Float(value) => state.hash_one(exact_int(value).unwrap_or(value.to_bits().cast_signed())),
         Value::Uuid(value) => state.hash_one(value),
         Value::Timestamp(value) => state.hash_one(value),
+        Value::Decimal(value) => value.to_int().map_or_else(|| state.hash_one(value), |int| state.hash_one(int)),
+        Value::Date(value) => state.hash_one(Timestamp::from(value)),
+        Value::Ip(value) => state.hash_one(value),
         _ => 0,
     }
 }

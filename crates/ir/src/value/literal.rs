@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{Base, List, Timestamp, Type, Uuid, Value};
+use super::{Base, Date, Decimal, Ip, List, Timestamp, Type, Uuid, Value};
 use crate::error::quote_whole;
 
 /// A value in a filter, an SQL parameter or an explanation. It serializes and prints as plain JSON.
@@ -28,6 +28,12 @@ pub enum Literal {
     Timestamp(Timestamp),
     /// A list.
     List(Vec<Literal>),
+    /// A `Decimal`. In JSON it is a string, which no reader rounds.
+    Decimal(Decimal),
+    /// A `Date`.
+    Date(Date),
+    /// An `Ip`.
+    Ip(Ip),
 }
 
 impl Literal {
@@ -43,6 +49,9 @@ impl Literal {
             Value::Regex(regex) => Literal::String(regex.source().to_owned()),
             Value::Uuid(value) => Literal::Uuid(value),
             Value::Timestamp(value) => Literal::Timestamp(value),
+            Value::Decimal(value) => Literal::Decimal(value),
+            Value::Date(value) => Literal::Date(value),
+            Value::Ip(value) => Literal::Ip(value),
             Value::List(list) => Literal::List(list.values().map(Literal::from_value).collect::<Option<_>>()?),
             Value::Record(_) | Value::Json(_) | Value::OutOfRange => return None,
         })
@@ -59,6 +68,9 @@ impl Literal {
             Literal::String(_) => Base::String,
             Literal::Uuid(_) => Base::Uuid,
             Literal::Timestamp(_) => Base::Timestamp,
+            Literal::Decimal(_) => Base::Decimal,
+            Literal::Date(_) => Base::Date,
+            Literal::Ip(_) => Base::Ip,
             Literal::List(items) => return Some(Type { lists: 1, ..items.first()?.type_of()? }),
         }))
     }
@@ -79,6 +91,9 @@ impl Literal {
             Literal::String(text) => Value::Text(text),
             Literal::Uuid(value) => Value::Uuid(*value),
             Literal::Timestamp(value) => Value::Timestamp(*value),
+            Literal::Decimal(value) => Value::Decimal(*value),
+            Literal::Date(value) => Value::Date(*value),
+            Literal::Ip(value) => Value::Ip(*value),
             Literal::List(items) => Value::List(items),
         }
     }
@@ -104,6 +119,9 @@ impl fmt::Display for Literal {
             Literal::String(text) => write!(formatter, "{}", quote_whole(text)),
             Literal::Uuid(value) => write!(formatter, "\"{value}\""),
             Literal::Timestamp(value) => write!(formatter, "\"{value}\""),
+            Literal::Decimal(value) => write!(formatter, "\"{value}\""),
+            Literal::Date(value) => write!(formatter, "\"{value}\""),
+            Literal::Ip(value) => write!(formatter, "\"{value}\""),
             Literal::List(items) => {
                 write!(formatter, "[")?;
                 for (index, item) in items.iter().enumerate() {

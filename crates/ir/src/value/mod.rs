@@ -1,8 +1,12 @@
 //! Values as conditions see them: borrowed from the host's structs, from parsed JSON or from constants.
 
 mod constant;
+mod date;
+mod decimal;
 mod index;
+mod ip;
 mod literal;
+mod number;
 mod operator;
 pub mod pattern;
 mod scan;
@@ -11,8 +15,12 @@ mod types;
 mod uuid;
 
 pub use constant::Constant;
+pub use date::Date;
+pub use decimal::{DECIMAL_DIGITS, Decimal};
 pub use index::ListIndex;
+pub use ip::Ip;
 pub use literal::Literal;
+pub use number::{Arithmetic, Number};
 pub use operator::{ABOVE_INTS, Operator, equal, equal_exact, exact_int, order_mixed, same};
 pub use scan::{Probe, Scan, Within, flag_if};
 pub use timestamp::{Timestamp, now_name};
@@ -27,8 +35,8 @@ use crate::name_map::NameMap;
 
 /// A value read in place.
 #[derive(Clone, Copy)]
-// With a tag of one byte, a UUID would start at the second, and every copy of a value would be made in odd pieces.
-#[repr(u64)]
+// A tag of four bytes leaves room for a decimal's scale or a network's prefix, and keeps the rest in whole words.
+#[repr(u32)]
 pub enum Value<'a> {
     /// Left out, which conditions treat as null.
     Missing,
@@ -47,7 +55,12 @@ pub enum Value<'a> {
     Regex(&'a Regex),
     /// A host's integer that does not fit an `Int`. It is refused before any rule runs.
     OutOfRange,
+    Decimal(Decimal),
+    Date(Date),
+    Ip(Ip),
 }
+
+const _: () = assert!(size_of::<Value<'_>>() <= 24);
 
 impl<'a> Value<'a> {
     pub const EMPTY_LIST: Value<'static> = Value::List(&(&[] as &[bool]));
@@ -62,8 +75,24 @@ impl<'a> Value<'a> {
         if let Value::Text(text) = self { Some(text) } else { None }
     }
 
+    /// A timestamp, or a date's midnight.
+    #[inline]
     pub fn as_timestamp(self) -> Option<Timestamp> {
-        if let Value::Timestamp(instant) = self { Some(instant) } else { None }
+        match self {
+            Value::Timestamp(instant) => Some(instant),
+            Value::Date(date) => Some(date.into()),
+            _ => None,
+        }
+    }
+
+    /// A decimal, or an `Int` as one.
+    #[inline]
+    pub fn as_decimal(self) -> Option<Decimal> {
+        match self {
+            Value::Decimal(decimal) => Some(decimal),
+            Value::Int(int) => Some(int.into()),
+            _ => None,
+        }
     }
 
     /// Refuses a text that is too long for a `_sql_like` pattern, whose cost is its length times the text's.

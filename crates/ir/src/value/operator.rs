@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Base, Type, Value, pattern};
+use super::{Base, Ip, Type, Value, pattern};
 use crate::name_map::equal_text;
 
 /// Every operator but `IsNull` is false if either side is null.
@@ -27,6 +27,8 @@ pub enum Operator {
     SqlLike,
     /// As `SqlLike`, in any case.
     SqlIlike,
+    /// The right side is an `Ip` or a list of them.
+    Within,
 }
 
 impl Operator {
@@ -45,6 +47,7 @@ impl Operator {
             Operator::Like => "_like",
             Operator::SqlLike => "_sql_like",
             Operator::SqlIlike => "_sql_ilike",
+            Operator::Within => "_within",
         }
     }
 
@@ -63,7 +66,7 @@ impl Operator {
     /// Whether it takes values of these types. `IsNull` takes one of any type.
     pub fn accepts(self, left: Type, right: Type) -> bool {
         let are_scalars = !left.is_list() && left.is_comparable_with(right);
-        let is_ordered = |of: Type| matches!(of.base, Base::Int | Base::Float | Base::String | Base::Timestamp);
+        let is_ordered = |of: Type| matches!(of.base.family(), Base::Int | Base::Timestamp) || of.base == Base::String;
         match self {
             Operator::IsNull => false,
             Operator::Equal => left.is_comparable_with(right),
@@ -77,6 +80,7 @@ impl Operator {
             | Operator::Like
             | Operator::SqlLike
             | Operator::SqlIlike => are_scalars && left.base.family() == Base::String,
+            Operator::Within => left == Type::of(Base::Ip) && right.base == Base::Ip && right.is_plain(),
         }
     }
 
@@ -95,15 +99,17 @@ impl Operator {
             (Operator::Like, Value::Text(text), Value::Regex(regex)) => regex.is_match(text),
             (Operator::SqlLike, Value::Text(text), Value::Text(like)) => pattern::sql_like(text, like, false),
             (Operator::SqlIlike, Value::Text(text), Value::Text(like)) => pattern::sql_like(text, like, true),
+            (Operator::Within, Value::Ip(ip), _) => is_within(ip, right),
             _ => false,
         }
     }
 
     /// Whether a left side in this order to the right passes. It does not branch on the order.
     #[inline(always)]
-    fn admits(self, order: Ordering) -> bool {
+    pub fn admits(self, order: Ordering) -> bool {
         let (is_less, is_greater) = (order.is_lt(), order.is_gt());
         match self {
+            Operator::Equal => order.is_eq(),
             Operator::Less => is_less,
             Operator::LessOrEqual => !is_greater,
             Operator::Greater => is_greater,
@@ -162,6 +168,7 @@ fn equal_otherwise(left: Value<'_>, right: Value<'_>) -> bool {
         (Value::List(left), Value::List(right)) => {
             left.length() == right.length() && left.values().zip(right.values()).all(|(left, right)| equal(left, right))
         }
+        (Value::Ip(left), Value::Ip(right)) => left == right,
         _ => order(left, right) == Some(Ordering::Equal),
     }
 }
@@ -176,8 +183,22 @@ fn order(left: Value<'_>, right: Value<'_>) -> Option<Ordering> {
         // UTF-8 bytes sort as their code points do.
         (Value::Text(left), Value::Text(right)) => Some(left.cmp(right)),
         (Value::Timestamp(left), Value::Timestamp(right)) => Some(left.cmp(&right)),
-        _ => None,
+        _ => order_otherwise(left, right),
     }
+}
+
+/// Kept apart, so that `order` stays short enough to inline.
+#[inline(never)]
+fn order_otherwise(left: Value<'_>, right: Value<'_>) -> Option<Ordering> {
+    match left.as_decimal() {
+        Some(left) => Some(left.cmp(&right.as_decimal()?)),
+        None => Some(left.as_timestamp()?.cmp(&right.as_timestamp()?)),
+    }
+}
+
+#[inline(never)]
+fn is_within(ip: Ip, networks: Value<'_>) -> bool {
+    networks.elements().chain([networks]).any(|network| matches!(network, Value::Ip(network) if ip.is_within(network)))
 }
 
 /// Exact, where converting the integer would round it.

@@ -6,8 +6,8 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::error::{Error, quote};
 
-const DAY: i64 = 86_400;
-const NANOSECONDS: u32 = 1_000_000_000;
+pub(super) const DAY: i64 = 86_400;
+pub(super) const NANOSECONDS: u32 = 1_000_000_000;
 /// Days from 0000-03-01, where a 400-year cycle of the calendar starts, to 1970-01-01.
 const EPOCH_DAYS: i64 = 719_468;
 const CYCLE_DAYS: i64 = 146_097;
@@ -27,11 +27,29 @@ pub struct Timestamp {
 }
 
 impl Timestamp {
+    /// After every other instant. It is written `infinity`.
+    pub const INFINITY: Timestamp = Timestamp { seconds: i64::MAX, nanoseconds: 0 };
+    /// Before every other instant. It is written `-infinity`.
+    pub const NEG_INFINITY: Timestamp = Timestamp { seconds: i64::MIN, nanoseconds: 0 };
+
     /// The instant this long after 1970 began in UTC.
     #[inline]
     pub fn from_unix(seconds: i64, nanoseconds: u32) -> Timestamp {
         let seconds = seconds.saturating_add(i64::from(nanoseconds / NANOSECONDS));
-        Timestamp { seconds, nanoseconds: nanoseconds % NANOSECONDS }
+        let whole = Timestamp { seconds, nanoseconds: 0 };
+        if whole.is_finite() { Timestamp { seconds, nanoseconds: nanoseconds % NANOSECONDS } } else { whole }
+    }
+
+    /// Whether it is neither of the two infinities.
+    #[inline]
+    pub fn is_finite(self) -> bool {
+        self.seconds != i64::MIN && self.seconds != i64::MAX
+    }
+
+    /// Whether what it prints can be read again: it is infinite, or lies in the years 0 to 9999.
+    #[doc(hidden)]
+    pub fn has_text(self) -> bool {
+        !self.is_finite() || (days_from_date(0, 1, 1) * DAY..days_from_date(10_000, 1, 1) * DAY).contains(&self.seconds)
     }
 
     /// Whole seconds since 1970 began in UTC.
@@ -53,11 +71,17 @@ impl Timestamp {
 
     #[doc(hidden)]
     pub fn shifted(self, seconds: i64) -> Timestamp {
-        Timestamp { seconds: self.seconds.saturating_add(seconds), ..self }
+        let seconds = self.seconds.saturating_add(seconds).clamp(i64::MIN + 1, i64::MAX - 1);
+        if self.is_finite() { Timestamp { seconds, ..self } } else { self }
     }
 
     #[doc(hidden)]
     pub fn parse(text: &str) -> Option<Timestamp> {
+        match text {
+            "infinity" => return Some(Timestamp::INFINITY),
+            "-infinity" => return Some(Timestamp::NEG_INFINITY),
+            _ => {}
+        }
         let mut rest = Digits(text.as_bytes());
         let year = rest.number(4, 9999)?;
         let month = rest.after(b"-")?.number(2, 12)?;
@@ -133,7 +157,7 @@ fn days_from_date(year: i64, month: i64, day: i64) -> i64 {
     year * 365 + leap_days + (153 * month + 2) / 5 + day - 1 - EPOCH_DAYS
 }
 
-fn date_from_days(days: i64) -> (i64, i64, i64) {
+pub(super) fn date_from_days(days: i64) -> (i64, i64, i64) {
     let estimate = ((days + EPOCH_DAYS) * 400).div_euclid(CYCLE_DAYS) + 1;
     let year = (estimate - 2..=estimate).rfind(|&year| days_from_date(year, 3, 1) <= days).unwrap_or(estimate);
     let day_of_year = days - days_from_date(year, 3, 1);
@@ -184,6 +208,9 @@ impl FromStr for Timestamp {
 
 impl fmt::Display for Timestamp {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.is_finite() {
+            return formatter.write_str(if self.seconds < 0 { "-infinity" } else { "infinity" });
+        }
         let (year, month, day) = date_from_days(self.seconds.div_euclid(DAY));
         let time = self.seconds.rem_euclid(DAY);
         let (hour, minute, second) = (time / 3_600, time / 60 % 60, time % 60);

@@ -22,6 +22,9 @@ pub enum Base {
     Enum(u32),
     /// A nested record, or for a relation the other model's record.
     Record(u32),
+    Decimal,
+    Date,
+    Ip,
 }
 
 impl Type {
@@ -44,7 +47,9 @@ impl Type {
 
     /// Whether values of the two types can be equal.
     pub fn is_comparable_with(self, other: Type) -> bool {
-        self.is_plain() && self.lists == other.lists && self.base.family() == other.base.family()
+        let would_round =
+            matches!((self.base, other.base), (Base::Decimal, Base::Float) | (Base::Float, Base::Decimal));
+        self.is_plain() && self.lists == other.lists && self.base.family() == other.base.family() && !would_round
     }
 
     /// A scalar or a list of scalars: what a literal can hold.
@@ -54,10 +59,19 @@ impl Type {
 }
 
 impl Base {
-    /// The same for all the types whose values compare with each other.
+    /// Whether a field or a parameter of the other type, which is not this one, takes values of this one.
+    pub fn widens_to(self, other: Base) -> bool {
+        matches!(
+            (self, other),
+            (Base::Int, Base::Float | Base::Decimal) | (Base::Date, Base::Timestamp) | (Base::Enum(_), Base::String)
+        )
+    }
+
+    /// The same for all numbers, for all texts and for all times.
     pub(super) fn family(self) -> Base {
         match self {
-            Base::Float => Base::Int,
+            Base::Float | Base::Decimal => Base::Int,
+            Base::Date => Base::Timestamp,
             Base::Enum(_) => Base::String,
             other => other,
         }

@@ -9,6 +9,8 @@ use crate::error::{Error, quote};
 ///
 /// With the `uuid` feature, records can hold that crate's type instead.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+// Aligned, so that it starts at a whole word inside a `Value` and is not copied in odd pieces.
+#[repr(align(8))]
 pub struct Uuid([u8; 16]);
 
 const HYPHENS: [usize; 4] = [8, 13, 18, 23];

@@ -37,7 +37,7 @@ impl SqlType {
             Base::Uuid => SqlType::Uuid,
             Base::Timestamp if has_instants => SqlType::Instant,
             Base::Timestamp => SqlType::InstantText,
-            Base::Json | Base::Record(_) => return Err(malformed()),
+            Base::Decimal | Base::Date | Base::Ip | Base::Json | Base::Record(_) => return Err(malformed()),
         })
     }
 }

@@ -9,8 +9,8 @@ impl Condition {
     ///
     /// Another attribute on the value side is `{"_ref": "model.name"}`. Inside `_some` and `_all`, the row's own
     /// attributes stand under `model`. A known text that must start with, end with or contain an attribute has the
-    /// operators `_prefix_of`, `_suffix_of` and `_part_of`. [`Sends`](Condition::Sends) is
-    /// `{"_sends": {"fields": ["id"], "undeclared": true}}`.
+    /// operators `_prefix_of`, `_suffix_of` and `_part_of`; a known `Ip` that must lie within one has `_covers`.
+    /// [`Sends`](Condition::Sends) is `{"_sends": {"fields": ["id"], "undeclared": true}}`.
     pub fn to_json(&self) -> Json {
         self.filter(false)
     }
@@ -30,6 +30,7 @@ impl Condition {
             Condition::Compare { left: left @ Term::Value(_), comparator, right } => match comparator {
                 Comparator::StartsWith => test(right, "_prefix_of", value(left)),
                 Comparator::EndsWith => test(right, "_suffix_of", value(left)),
+                Comparator::Within => test(right, "_covers", value(left)),
                 _ => test(right, "_part_of", value(left)),
             },
             Condition::Compare { left, comparator, right } => test(left, comparator.as_str(), value(right)),

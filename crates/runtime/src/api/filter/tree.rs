@@ -96,6 +96,8 @@ pub enum Comparator {
     SqlLike,
     /// `_sql_ilike`
     SqlIlike,
+    /// `_within`: the address or network on the left lies inside the network on the right, or one of a list of them.
+    Within,
 }
 
 /// The two enums have the same names, so one list converts both ways.
@@ -120,7 +122,7 @@ macro_rules! comparators {
     };
 }
 
-comparators!(Equal Less LessOrEqual Greater GreaterOrEqual In StartsWith EndsWith Contains Like SqlLike SqlIlike);
+comparators!(Equal Less LessOrEqual Greater GreaterOrEqual In StartsWith EndsWith Contains Like SqlLike SqlIlike Within);
 
 impl Condition {
     /// What is left of a policy for rows of this record.

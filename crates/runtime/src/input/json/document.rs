@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-use policy_ir::{Base, Error, Field, Fields, List, ListIndex, Schema, Timestamp, Type, Uuid, Value, printable};
+use policy_ir::{
+    Base, Date, Decimal, Error, Field, Fields, Ip, List, ListIndex, Schema, Timestamp, Type, Uuid, Value, printable,
+};
 use serde_json::{Map, Value as Json};
 
 use crate::input::Part;
@@ -21,6 +23,10 @@ pub(crate) enum Datum<'a> {
     Text(Cow<'a, str>),
     Uuid(Uuid),
     Timestamp(Timestamp),
+    // These two are boxed, as they would make every slot longer.
+    Decimal(Box<Decimal>),
+    Ip(Box<Ip>),
+    Date(Date),
     List(Box<Items<'a>>),
     Record(Box<Document<'a>>),
     Json(Box<Json>),
@@ -65,6 +71,9 @@ impl<'a> Datum<'a> {
             (Value::Text(text), _) => Datum::Text(Cow::Owned(text.to_owned())),
             (Value::Uuid(value), _) => Datum::Uuid(value),
             (Value::Timestamp(value), _) => Datum::Timestamp(value),
+            (Value::Decimal(value), _) => Datum::Decimal(Box::new(value)),
+            (Value::Ip(value), _) => Datum::Ip(Box::new(value)),
+            (Value::Date(value), _) => Datum::Date(value),
             (Value::Json(json), _) => Datum::Json(Box::new(json.clone())),
             (Value::Missing | Value::Record(_) | Value::Regex(_) | Value::OutOfRange, _) => Datum::Missing,
         }
@@ -93,6 +102,9 @@ impl<'a> Datum<'a> {
             Datum::Text(text) => Value::Text(text),
             Datum::Uuid(value) => Value::Uuid(*value),
             Datum::Timestamp(value) => Value::Timestamp(*value),
+            Datum::Decimal(value) => Value::Decimal(**value),
+            Datum::Ip(value) => Value::Ip(**value),
+            Datum::Date(value) => Value::Date(*value),
             Datum::List(items) => Value::List(&**items),
             Datum::Record(document) => Value::Record(&**document),
             Datum::Json(json) => Value::Json(json),

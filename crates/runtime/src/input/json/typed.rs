@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use policy_ir::{Base, Timestamp, Type, Uuid, printable, quote};
+use policy_ir::{Base, Date, Decimal, Ip, Timestamp, Type, Uuid, printable, quote};
 use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::Value as Json;
 
@@ -111,6 +111,9 @@ impl<'r> Typed<'r> {
             Some(Base::Int) => text.parse().ok().filter(|number: &i64| number.to_string() == text).map(Datum::Int),
             Some(Base::Uuid) => Uuid::parse(&text).map(Datum::Uuid),
             Some(Base::Timestamp) => Timestamp::parse(&text).map(Datum::Timestamp),
+            Some(Base::Decimal) => Decimal::parse(&text).map(|it| Datum::Decimal(Box::new(it))),
+            Some(Base::Date) => Date::parse(&text).map(Datum::Date),
+            Some(Base::Ip) => Ip::parse(&text).map(|it| Datum::Ip(Box::new(it))),
             Some(_) => None,
             None => return self.text_as_list(text),
         };
