@@ -1,16 +1,17 @@
 //! The Rust types that a record's fields can have.
 
 use std::borrow::Cow;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::Shape;
-use crate::value::{List, Timestamp, Uuid, Value};
+use crate::value::{Date, Decimal, Ip, List, Timestamp, Uuid, Value};
 
 #[diagnostic::on_unimplemented(
     message = "a policy cannot read a field of type `{Self}`",
     note = "derive `Record` for it, or leave the field out with `#[policy(skip)]`",
-    note = "the types of `uuid`, `chrono` and `time` need the feature of policy-runtime with that name"
+    note = "the types of `uuid`, `chrono`, `time` and `rust_decimal` need the feature of policy-runtime with that name"
 )]
 pub trait Attribute: Sync + Sized {
     fn shape() -> Shape;
@@ -78,6 +79,10 @@ fn uuid(value: Value<'_>) -> Option<Uuid> {
     if let Value::Uuid(value) = value { Some(value) } else { None }
 }
 
+fn ip(value: Value<'_>) -> Option<Ip> {
+    if let Value::Ip(value) = value { Some(value) } else { None }
+}
+
 fn system_time(instant: Timestamp) -> Option<SystemTime> {
     let seconds = Duration::from_secs(instant.unix_seconds().unsigned_abs());
     let whole =
@@ -101,6 +106,12 @@ attributes! {
     Uuid: Uuid, |this| Value::Uuid(*this), |value| uuid(value);
     Timestamp: Timestamp, |this| Value::Timestamp(*this), |value| value.as_timestamp();
     SystemTime: Timestamp, |this| Value::Timestamp((*this).into()), |value| system_time(value.as_timestamp()?);
+    Date: Date, |this| Value::Date(*this), |value| Date::starting_at(value.as_timestamp()?);
+    Decimal: Decimal, |this| Value::Decimal(*this), |value| value.as_decimal();
+    Ip: Ip, |this| Value::Ip(*this), |value| ip(value);
+    IpAddr: Ip, |this| Value::Ip((*this).into()), |value| ip(value)?.single();
+    Ipv4Addr: Ip, |this| Value::Ip((*this).into()), |value| Ipv6Addr::from_value(value)?.to_ipv4_mapped();
+    Ipv6Addr: Ip, |this| Value::Ip((*this).into()), |value| ip(value).filter(|it| it.single().is_some()).map(|it| it.mapped().0);
     serde_json::Value: Json, |this| if this.is_null() { Value::Null } else { Value::Json(this) }, |value| json(value);
 }
 
@@ -108,6 +119,14 @@ attributes! {
 attributes! {
     ::uuid::Uuid: Uuid, |this| Value::Uuid(Uuid::from_bytes(this.into_bytes())),
         |value| uuid(value).map(|it| ::uuid::Uuid::from_bytes(it.to_bytes()));
+}
+
+// It has at most 29 digits, so each of its values fits.
+#[cfg(feature = "rust_decimal")]
+attributes! {
+    rust_decimal::Decimal: Decimal,
+        |this| Decimal::new(this.mantissa(), this.scale()).map_or(Value::OutOfRange, Value::Decimal),
+        |value| value.as_decimal().and_then(|it| Self::try_from_i128_with_scale(it.mantissa(), it.scale()).ok());
 }
 
 #[cfg(feature = "chrono")]
@@ -128,7 +147,7 @@ mod with_chrono {
         DateTime<Utc>: Timestamp, |this| read(*this), |value| make(value);
         DateTime<FixedOffset>: Timestamp, |this| read(this.to_utc()), |value| make(value).map(|at| at.fixed_offset());
         NaiveDateTime: Timestamp, |this| read(this.and_utc()), |value| make(value).map(|at| at.naive_utc());
-        NaiveDate: Timestamp, |this| read(this.and_time(NaiveTime::MIN).and_utc()),
+        NaiveDate: Midnight, |this| read(this.and_time(NaiveTime::MIN).and_utc()),
             |value| make(value).map(|at| at.date_naive());
     }
 }
@@ -152,7 +171,7 @@ mod with_time {
         OffsetDateTime: Timestamp, |this| read(*this), |value| make(value);
         PrimitiveDateTime: Timestamp, |this| read(this.assume_utc()),
             |value| make(value).map(|at| PrimitiveDateTime::new(at.date(), at.time()));
-        Date: Timestamp, |this| read(this.midnight().assume_utc()), |value| make(value).map(OffsetDateTime::date);
+        Date: Midnight, |this| read(this.midnight().assume_utc()), |value| make(value).map(OffsetDateTime::date);
     }
 }
 

@@ -50,6 +50,11 @@ pub enum Shape {
     String,
     Uuid,
     Timestamp,
+    Decimal,
+    Date,
+    /// A date of another crate. It reads as its midnight, so that it serves a `Timestamp` field as well as a `Date` one.
+    Midnight,
+    Ip,
     Json,
     Enum(&'static [&'static str]),
     Optional(fn() -> Shape),

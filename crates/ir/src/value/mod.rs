@@ -10,6 +10,8 @@ mod number;
 mod operator;
 pub mod pattern;
 mod scan;
+#[cfg(test)]
+mod tests;
 mod timestamp;
 mod types;
 mod uuid;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use policy_ir::{Base, FieldSet, Literal, Record, Schema, Value};
+use policy_ir::{Base, Date, FieldSet, Literal, Record, Schema, Value};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::input::{Item, RowType, View};
@@ -94,6 +94,7 @@ impl Serialize for Shown<'_> {
                 serializer.collect_seq(self.item.elements().map(|item| Shown { item, ..*self }).collect::<Vec<_>>())
             }
             (Value::Text(text), ..) => serializer.serialize_str(text),
+            (Value::Timestamp(midnight), _, Base::Date) => Date::starting_at(midnight).serialize(serializer),
             (Value::Json(json), ..) => json.serialize(serializer),
             (scalar, ..) => Literal::from_value(scalar).unwrap_or(Literal::Null).serialize(serializer),
         }

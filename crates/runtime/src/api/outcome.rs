@@ -11,7 +11,7 @@ use super::decision::{denial, require, summary};
 use super::{Policy, Refusal};
 use crate::decide::{Caveats, Ruling, Verdict};
 use crate::input::RowType;
-use crate::input::json::{masked_row, push_compact, written_row};
+use crate::input::json::{exact_row, masked_row, push_compact, written_row};
 use crate::plan::{Causes, DenialCode};
 
 /// The answer to a JSON request. It prints, and serializes with `serde_json`, as one line of JSON:
@@ -94,9 +94,11 @@ impl<'a> Outcome<'a> {
         self.policy.places(&self.causes)
     }
 
-    /// After an allow, the masked row of a read or the row that a write is to store.
+    /// After an allow, the masked row of a read or the row that a write is to store. A `Decimal` that a float
+    /// would round is a string in it.
     pub fn row(&self) -> Option<serde_json::Value> {
-        serde_json::from_str(&self.row_text()?).ok()
+        let (Shown::Read { rows, .. } | Shown::Written { rows, .. }) = self.shown else { return None };
+        exact_row(&self.row_text()?, rows)
     }
 
     /// Whether this allows a read without a row, but some rows must be shown masked.

@@ -56,7 +56,7 @@ impl<'a> Request<'a> {
             caller.asker.now = now.into();
         }
         if let Some(answers) = parts.externs {
-            answers.into_iter().try_for_each(|(key, answer)| caller.asker.answers.give_json(loaded, &key, answer))?;
+            caller.asker.answers.give_json(loaded, answers)?;
         }
         Ok(Request { caller, text: json, about })
     }
@@ -94,7 +94,7 @@ impl<'a> Request<'a> {
     /// The rows and the values of a request that has a `patch` and no `before`.
     pub fn bulk_update(&self) -> Result<BulkUpdate, Error> {
         self.folded(|checkers, question, trace| match question.patch {
-            Some(_) => BulkUpdate::new(&self.caller, checkers, question, patch_of(self.text), trace),
+            Some(_) => BulkUpdate::new(&self.caller, checkers, question, patch_of(self.text, checkers.rows()), trace),
             None => Err(Error::input("a bulk update needs a `patch`")),
         })
     }
@@ -154,7 +154,7 @@ impl<'a> Request<'a> {
         let conditional = |conditions| Shown::Conditional(Box::new(conditions));
         if question.patch.is_some() {
             let (ruling, update) =
-                BulkUpdate::<Json>::new(&self.caller, checkers, question, patch_of(self.text), trace)?;
+                BulkUpdate::<Json>::new(&self.caller, checkers, question, patch_of(self.text, checkers.rows()), trace)?;
             let conditions = || Conditions {
                 filter: update.filter().to_json(),
                 update_filter: None,

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use foldhash::HashSet;
 use policy_ir::{
-    Base, Constant, Literal, Node, Operand, Operator, Origin, Quantifier, Root, Test, Type, Value, order_mixed,
+    Base, Constant, Literal, Node, Number, Operand, Operator, Origin, Quantifier, Root, Test, Type, Value, order_mixed,
 };
 
 use crate::rulebook::Loaded;
@@ -22,12 +22,19 @@ pub(super) fn one_of(operand: Operand, mut values: Vec<Literal>, origin: Origin)
     }
 }
 
-/// The nearest value of the other kind of number, and how the given one compares with it.
+/// The nearest value of another kind of number or time, and how the given one compares with it.
 fn nearest(literal: &Literal, base: Base) -> Option<(Literal, Ordering)> {
     match (literal, base) {
         (&Literal::Int(int), Base::Float) => Some((Literal::Float(int as f64), order_mixed(int, int as f64)?)),
         (&Literal::Float(float), Base::Int) => {
             Some((Literal::Int(float as i64), order_mixed(float as i64, float)?.reverse()))
+        }
+        (Literal::Int(_), Base::Decimal)
+        | (Literal::Decimal(_), Base::Int)
+        | (Literal::Date(_), Base::Timestamp)
+        | (Literal::Timestamp(_), Base::Date) => {
+            let (near, order) = Number::of(literal.value())?.nearest(base)?;
+            Some((Literal::from_value(near)?, order))
         }
         _ => None,
     }
@@ -58,7 +65,8 @@ pub(super) fn narrow(test: Test, of: Type, loaded: &Loaded) -> Node {
             let values = values.iter().filter_map(|value| exactly(value, base, loaded)).collect();
             one_of(test.left, values, origin)
         }
-        (Operator::Equal, Some(value), base @ (Base::Int | Base::Float | Base::Enum(_))) => {
+        (Operator::Within, Some(Literal::List(networks)), _) if networks.is_empty() => Node::FALSE,
+        (Operator::Equal, Some(value), base) if !matches!(base, Base::Bool | Base::String | Base::Uuid) => {
             match exactly(value, base, loaded) {
                 Some(same) if same == *value => Node::Test(test),
                 Some(converted) => Node::Test(Test { right: Operand::literal(converted), ..test }),

@@ -2,12 +2,13 @@
 
 use std::sync::OnceLock;
 
-use policy_ir::{Error, ErrorKind, Extern, Literal, Type, Value, at, printable, ticks};
+use policy_ir::{Base, Error, ErrorKind, Extern, Literal, Type, Value, at, printable, ticks};
 use serde_json::Value as Json;
+use serde_json::value::RawValue;
 
 use super::chain::Chain;
 use super::externs::{Answer, Function, IdentitySet, Reply};
-use super::json::{Datum, Purpose, Reader};
+use super::json::{Datum, Entries, Purpose, Reader};
 use super::{Frame, Part};
 use crate::rulebook::Loaded;
 
@@ -42,6 +43,21 @@ fn arguments_text(arguments: &[impl serde::Serialize]) -> String {
     if arguments.is_empty() { String::new() } else { serde_json::to_string(arguments).unwrap_or_default() }
 }
 
+/// The arguments in a key such as `rate(1.50)`, spelt as a call spells them.
+fn written_arguments(loaded: &Loaded, function: u32, written: &str) -> Option<String> {
+    let (list, parameters) = (format!("[{written}]"), &declared(loaded, function)?.parameters);
+    let respelt = |(index, text): (usize, &RawValue)| {
+        let of =
+            parameters.get(index).map(|it| it.of).filter(|of| matches!(of.base, Base::Decimal | Base::Date | Base::Ip));
+        let reader = Reader::new(loaded);
+        let read =
+            of.and_then(|of| reader.text(Part::REQUEST, text.get(), reader.typed(of, true, Purpose::Answer)).ok());
+        read.and_then(|it| Some(Literal::from_value(it.value())?.to_json())).or_else(|| text.get().parse().ok())
+    };
+    let arguments = serde_json::from_str::<Vec<&RawValue>>(&list).ok()?.into_iter().enumerate().map(respelt);
+    Some(arguments_text(&arguments.collect::<Option<Vec<Json>>>()?))
+}
+
 impl Answers<'_> {
     fn iter(&self) -> impl Iterator<Item = &Memo> {
         self.own.iter().chain(self.shared.into_iter().flat_map(Chain::iter))
@@ -73,17 +89,21 @@ impl Answers<'_> {
         Ok(())
     }
 
-    /// Takes an entry of a JSON request's `externs`, whose key is a name or a call such as `quota(7)`.
-    pub(crate) fn give_json(&self, loaded: &Loaded, key: &str, answer: Json) -> Result<(), Error> {
+    /// Takes a JSON request's `externs`, in which each key is a name or a call such as `quota(7)`.
+    pub(crate) fn give_json(&self, loaded: &Loaded, answers: &str) -> Result<(), Error> {
+        Entries::of(answers).iter().try_for_each(|(key, answer)| self.give_entry(loaded, key, answer))
+    }
+
+    fn give_entry(&self, loaded: &Loaded, key: &str, answer: &str) -> Result<(), Error> {
         let call =
             key.strip_suffix(')').and_then(|call| call.split_once('(')).filter(|_| loaded.function(key).is_err());
         let Ok(function) = loaded.function(call.map_or(key, |(name, _)| name)) else { return Ok(()) };
-        let arguments = call.map(|(_, written)| match serde_json::from_str::<Vec<Json>>(&format!("[{written}]")) {
-            Ok(values) => Ok(arguments_text(&values)),
-            Err(_) => Err(Error::input(format!("externs: the arguments in {} are not JSON", ticks(key)))),
+        let arguments = call.map(|(_, written)| {
+            let text = written_arguments(loaded, function, written);
+            text.ok_or_else(|| Error::input(format!("externs: the arguments in {} are not JSON", ticks(key))))
         });
         let memo = memo(&self.own, function, arguments.transpose()?);
-        let is_new = memo.answer.set(checked(loaded, function, Ok(Answer::Json(answer)))).is_ok();
+        let is_new = memo.answer.set(checked(loaded, function, Ok(Answer::Text(answer.to_owned())))).is_ok();
         if is_new { Ok(()) } else { Err(Error::input(format!("externs: duplicate key {}", ticks(key)))) }
     }
 
@@ -165,14 +185,14 @@ fn fault(loaded: &Loaded, function: u32, why: &str) -> Error {
 fn checked(loaded: &Loaded, function: u32, reply: Reply) -> Result<Checked, Error> {
     let fault = |why: &str| fault(loaded, function, why);
     let declared = declared(loaded, function).ok_or_else(|| fault("is not declared"))?;
+    let (reader, name) = (Reader::new(loaded), format!("externs.{}", printable(&declared.name)));
+    let (part, typed) =
+        (Part(&name, ErrorKind::Extern), reader.typed(declared.result, declared.optional, Purpose::Answer));
     match reply.map_err(|why| fault(&why))? {
         Answer::Set(set) if fits(&set, declared.result) => Ok(Checked::Set(set)),
         Answer::Set(_) => Err(fault(&format!("gave a set that is no {}", loaded.schema().type_name(declared.result)))),
-        Answer::Json(json) => {
-            let (reader, name) = (Reader::new(loaded), format!("externs.{}", printable(&declared.name)));
-            let typed = reader.typed(declared.result, declared.optional, Purpose::Answer);
-            reader.value(Part(&name, ErrorKind::Extern), json, typed).map(Checked::Parsed)
-        }
+        Answer::Json(json) => reader.value(part, json, typed).map(Checked::Parsed),
+        Answer::Text(text) => reader.owned_text(part, &text, typed).map(Checked::Parsed),
     }
 }
 

@@ -133,6 +133,8 @@ impl fmt::Debug for IdentitySet {
 #[doc(hidden)]
 pub enum Answer {
     Json(serde_json::Value),
+    /// JSON as a request writes it.
+    Text(String),
     Set(IdentitySet),
 }
 

@@ -188,7 +188,10 @@ impl Fitting<'_> {
             | (None, Base::Int, Shape::Int)
             | (None, Base::String, Shape::String)
             | (None, Base::Uuid, Shape::Uuid)
-            | (None, Base::Timestamp, Shape::Timestamp)
+            | (None, Base::Timestamp, Shape::Timestamp | Shape::Midnight)
+            | (None, Base::Date, Shape::Date | Shape::Midnight)
+            | (None, Base::Decimal, Shape::Decimal)
+            | (None, Base::Ip, Shape::Ip)
             | (None, Base::Json, Shape::Json) => Ok(None),
             (None, Base::Int, Shape::WideInt) | (None, Base::Float, Shape::Float) => Ok(Some(Probe::default())),
             (None, Base::Enum(index), Shape::String) => Ok(Some(self.loaded.enum_probe(index))),
@@ -229,6 +232,9 @@ fn describe(shape: Shape) -> &'static str {
         Shape::String => "a string",
         Shape::Uuid => "a UUID",
         Shape::Timestamp => "a timestamp",
+        Shape::Date | Shape::Midnight => "a date",
+        Shape::Decimal => "a decimal",
+        Shape::Ip => "an IP address",
         Shape::Json => "a JSON value",
         Shape::Enum(_) => "an enum",
         Shape::Optional(_) => "an `Option`",

@@ -1,7 +1,9 @@
 //! JSON in and out: rows, claims and requests read into slots, and rows cut from their own text.
 
 mod document;
+mod exact;
 mod fill;
+mod forms;
 mod object;
 mod opaque;
 mod output;
@@ -10,8 +12,9 @@ mod request;
 mod typed;
 
 pub(crate) use document::{Datum, Document, refuse_relations};
+pub(crate) use exact::{exact_row, patch_of};
 pub(crate) use opaque::{changed_key, is_same};
-pub(crate) use output::{masked_row, masked_text, patch_of, push_compact, written_row};
+pub(crate) use output::{Entries, masked_row, masked_text, push_compact, written_row};
 pub(crate) use reader::Reader;
 pub(crate) use request::{Parts, Rows};
 pub(crate) use typed::Purpose;

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use policy_ir::{Base, Field, FieldSet, at, ticks};
-use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, Visitor};
+use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, Visitor};
+use serde_json::value::RawValue;
 use serde_json::{Map, Value as Json};
 
 use super::fill::Fill;
@@ -47,7 +48,14 @@ impl<'r, 'de> Object<'r, '_, 'de> {
             return Err(self.typed.reader.fail("the policy has no such field"));
         };
         let fill = Fill { outer: &self.typed, field, slot };
-        if field.of.base == Base::Json { fill.by(|typed| typed.deserialize(from)) } else { from.deserialize_any(fill) }
+        match field.of.base {
+            Base::Json | Base::Decimal => fill.by(|typed| typed.deserialize(from)),
+            // The user's own rows come from the host. A claim of the same name is anyone's to write.
+            Base::Record(_) if field.relation.is_some() && self.typed.purpose == Purpose::Claims => {
+                IgnoredAny::deserialize(from).map(drop)
+            }
+            _ => from.deserialize_any(fill),
+        }
     }
 
     fn inner(&mut self, keys: &'r Keys) -> Object<'r, '_, 'de> {
@@ -56,10 +64,16 @@ impl<'r, 'de> Object<'r, '_, 'de> {
 
     /// Several fields read this value or parts of it, so it is read once and handed to each.
     #[cold]
-    fn share<E: Error>(&mut self, key: &'r Key, json: &Json) -> Result<(), E> {
-        key.fields.iter().try_for_each(|&field| self.fill(field, json.clone())).map_err(E::custom)?;
+    fn share<D: Deserializer<'de>>(&mut self, key: &'r Key, from: D) -> Result<(), D::Error> {
+        let reader = self.typed.reader;
+        let text = match reader.is_text.get() {
+            true => Box::<RawValue>::deserialize(from)?.get().to_owned(),
+            false => Opaque::new(reader).deserialize(from)?.to_string(),
+        };
+        let copy = || serde_json::Deserializer::from_reader(text.as_bytes());
+        key.fields.iter().try_for_each(|&field| self.fill(field, &mut copy())).map_err(Error::custom)?;
         match &key.inner {
-            Some(keys) => self.inner(keys).deserialize(json.clone()).map(drop).map_err(E::custom),
+            Some(keys) => self.inner(keys).deserialize(&mut copy()).map(drop).map_err(Error::custom),
             None => Ok(()),
         }
     }
@@ -93,7 +107,7 @@ impl<'de> DeserializeSeed<'de> for Known<'_, '_, '_, 'de> {
         match (key.only_field(), &key.inner) {
             (Some(field), _) => object.fill(field, from),
             (None, Some(keys)) if key.fields.is_empty() => object.inner(keys).deserialize(from).map(drop),
-            (None, _) => object.share(key, &Opaque::new(object.typed.reader).deserialize(from)?),
+            (None, _) => object.share(key, from),
         }
     }
 }

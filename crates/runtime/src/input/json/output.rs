@@ -6,22 +6,25 @@ use std::fmt::{self, Write};
 use policy_ir::{FieldSet, Literal, NameMap, is_unprintable, quote_whole};
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
-use serde_json::{Map, Value as Json};
 
 use super::reader::{Text, without_mark};
 use crate::input::RowType;
 
 /// The keys of an object, in order, with their values as written.
 #[derive(Default)]
-struct Entries<'a>(Vec<(Cow<'a, str>, &'a str)>);
+pub(crate) struct Entries<'a>(Vec<(Cow<'a, str>, &'a str)>);
 
 impl<'a> Entries<'a> {
     /// The text was read once already, so it is an object.
-    fn of(text: &'a str) -> Entries<'a> {
+    pub(crate) fn of(text: &'a str) -> Entries<'a> {
         serde_json::from_str(without_mark(text)).unwrap_or_default()
     }
 
-    fn get(&self, key: &str) -> Option<&'a str> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &'a str)> {
+        self.0.iter().map(|(key, value)| (&**key, *value))
+    }
+
+    pub(super) fn get(&self, key: &str) -> Option<&'a str> {
         self.0.iter().find(|(other, _)| other == key).map(|(_, value)| *value)
     }
 }
@@ -45,6 +48,11 @@ impl<'de> Visitor<'de> for Entries<'de> {
         }
         Ok(self)
     }
+}
+
+/// The elements of an array, as written.
+pub(super) fn elements(text: &str) -> impl Iterator<Item = &str> {
+    serde_json::from_str::<Vec<&RawValue>>(text).into_iter().flatten().map(RawValue::get)
 }
 
 /// Adds JSON to a line: without the spaces between its tokens, and with nothing that a terminal would act on.
@@ -82,11 +90,7 @@ fn object<'a>(entries: impl Iterator<Item = (&'a str, &'a str)>) -> String {
 }
 
 pub(crate) fn masked_text(row: &str, is_visible: impl Fn(&str) -> bool) -> String {
-    object(Entries::of(row).0.iter().map(|(key, value)| (&**key, *value)).filter(|(key, _)| is_visible(key)))
-}
-
-pub(crate) fn patch_of(request: &str) -> Map<String, Json> {
-    Entries::of(request).get("patch").and_then(|patch| serde_json::from_str(patch).ok()).unwrap_or_default()
+    object(Entries::of(row).iter().filter(|(key, _)| is_visible(key)))
 }
 
 /// The `row` of a request, with only its visible keys.

@@ -1,7 +1,7 @@
 //! The state of reading one piece of JSON: the schema, and the first thing found wrong with its path.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 
 use policy_ir::{Base, Error, Type, printable, ticks};
@@ -18,13 +18,15 @@ pub(crate) struct Reader<'r> {
     pub(super) loaded: &'r Loaded,
     /// Whether keys that the policy does not declare need no look: they are not kept, and cannot be repeated.
     pub(super) skips_undeclared: bool,
+    /// Whether it reads text, where numbers have their own digits, and not a value that is already parsed.
+    pub(super) is_text: Cell<bool>,
     /// A serde error can carry only text, so the fault waits here while its path is gathered from the inside out.
     fault: RefCell<Option<(Vec<String>, String)>>,
 }
 
 impl<'r> Reader<'r> {
     pub(crate) fn new(loaded: &'r Loaded) -> Reader<'r> {
-        Reader { loaded, skips_undeclared: false, fault: RefCell::new(None) }
+        Reader { loaded, skips_undeclared: false, is_text: Cell::new(false), fault: RefCell::new(None) }
     }
 
     #[cold]
@@ -65,7 +67,7 @@ impl<'r> Reader<'r> {
     }
 
     /// Reads a whole text, which must hold one value.
-    pub(super) fn text<'de, S: DeserializeSeed<'de>>(
+    pub(crate) fn text<'de, S: DeserializeSeed<'de>>(
         &self,
         part: Part<'_>,
         text: &'de str,
@@ -74,9 +76,22 @@ impl<'r> Reader<'r> {
         if text.len() > REQUEST_BYTES {
             return Err(Error::input(format!("the JSON is larger than {} MiB", REQUEST_BYTES >> 20)));
         }
+        self.is_text.set(true);
         let mut deserializer = serde_json::Deserializer::from_str(without_mark(text));
         let read = seed.deserialize(&mut deserializer).and_then(|value| deserializer.end().map(|()| value));
         read.map_err(|error| self.error(part, &error))
+    }
+
+    /// Reads a piece of valid JSON text that the result cannot borrow from.
+    pub(super) fn piece<'de, S: DeserializeSeed<'de>, E: de::Error>(&self, text: &str, seed: S) -> Result<S::Value, E> {
+        let was_text = self.is_text.replace(true);
+        let read = seed.deserialize(&mut serde_json::Deserializer::from_reader(text.as_bytes()));
+        self.is_text.set(was_text);
+        read.map_err(E::custom)
+    }
+
+    pub(crate) fn owned_text(&self, part: Part<'_>, text: &str, typed: Typed<'_>) -> Result<Datum<'static>, Error> {
+        self.piece(text, typed).map_err(|error| self.error(part, &error))
     }
 
     pub(crate) fn value<'de>(

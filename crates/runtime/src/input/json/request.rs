@@ -6,8 +6,8 @@ use std::fmt;
 use policy_ir::limits::CALLS;
 use policy_ir::{ActionKind, Base, Fields, Timestamp, Type, at, printable, ticks};
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, Visitor};
+use serde_json::Value as Json;
 use serde_json::value::RawValue;
-use serde_json::{Map, Value as Json};
 
 use super::opaque::Opaque;
 use super::reader::{Reader, Text};
@@ -34,7 +34,8 @@ pub(crate) struct Parts<'a> {
     pub context: Option<Document<'a>>,
     pub namespace: Option<Cow<'a, str>>,
     pub now: Option<Timestamp>,
-    pub externs: Option<Map<String, Json>>,
+    /// An object, as it is written.
+    pub externs: Option<&'a str>,
     pub model: Option<u32>,
     pub action: Option<u32>,
     /// In the order of [`ROW_PARTS`].
@@ -177,12 +178,13 @@ impl<'de> PartsReader<'_, '_, 'de> {
         Ok((!read.value().is_null()).then(|| names.collect()))
     }
 
-    fn externs<A: MapAccess<'de>>(&self, from: &mut A) -> Result<Option<Map<String, Json>>, A::Error> {
-        match from.next_value_seed(Opaque::new(self.reader))? {
+    fn externs<A: MapAccess<'de>>(&self, from: &mut A) -> Result<Option<&'de str>, A::Error> {
+        let text = from.next_value::<&RawValue>()?.get();
+        match self.reader.piece(text, Opaque::new(self.reader))? {
             Json::Object(answers) if answers.len() > CALLS => {
                 Err(self.reader.fail(format!("it has more than {CALLS} answers")))
             }
-            Json::Object(answers) => Ok(Some(answers)),
+            Json::Object(_) => Ok(Some(text)),
             Json::Null => Ok(None),
             _ => Err(self.reader.fail("expected an object of answers by name")),
         }

@@ -3,14 +3,15 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use policy_ir::{Base, Date, Decimal, Ip, Timestamp, Type, Uuid, printable, quote};
-use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use policy_ir::{Base, Type, printable, quote};
+use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::Value as Json;
+use serde_json::value::RawValue;
 
 use super::object::Object;
 use super::opaque::Opaque;
 use super::reader::Reader;
-use super::{Datum, Document};
+use super::{Datum, Document, forms};
 use policy_ir::limits::JSON_DEPTH;
 
 /// 2^53. From here on, a float may be a rounded integer.
@@ -41,13 +42,16 @@ impl<'de> DeserializeSeed<'de> for Typed<'_> {
 
     #[inline]
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Datum<'de>, D::Error> {
-        if self.of != Type::of(Base::Json) {
-            return deserializer.deserialize_any(self);
+        match self.scalar() {
+            Some(Base::Json) => Ok(match Opaque::new(self.reader).deserialize(deserializer)? {
+                Json::Null => Datum::Null,
+                json => Datum::Json(Box::new(json)),
+            }),
+            Some(Base::Decimal) if self.reader.is_text.get() => {
+                self.decimal(Box::<RawValue>::deserialize(deserializer)?.get())
+            }
+            _ => deserializer.deserialize_any(self),
         }
-        Ok(match Opaque::new(self.reader).deserialize(deserializer)? {
-            Json::Null => Datum::Null,
-            json => Datum::Json(Box::new(json)),
-        })
     }
 }
 
@@ -60,11 +64,10 @@ impl<'r> Typed<'r> {
             _ => printable(&schema.type_name(self.of)),
         };
         let help = match self.scalar() {
-            Some(Base::Timestamp) => "; write it as 2026-03-31 or 2026-03-31T12:00:00Z".to_owned(),
             Some(Base::Enum(index)) if schema.enum_values(index).len() <= 12 => {
                 format!("; its values are {}", printable(&schema.enum_values(index).join(", ")))
             }
-            _ => String::new(),
+            base => base.map_or("", forms::help).to_owned(),
         };
         self.reader.fail(format!("expected {wanted}, found {found}{help}"))
     }
@@ -87,6 +90,28 @@ impl<'r> Typed<'r> {
         Object::read(self.deeper()?, record, from)
     }
 
+    /// Takes the JSON as it is written, since serde would hand over a number as a float.
+    fn decimal<'de, E: Error>(self, json: &str) -> Result<Datum<'de>, E> {
+        if let Some(decimal) = forms::from_text(Base::Decimal, json.trim_matches('"')) {
+            return Ok(decimal);
+        }
+        if json.starts_with(|first: char| first == '-' || first.is_ascii_digit()) {
+            return Err(self.mismatch(quote(json).trim_matches('"')));
+        }
+        serde_json::Deserializer::from_reader(json.as_bytes()).deserialize_any(self).map_err(E::custom)
+    }
+
+    #[cold]
+    fn other_number<'de, E: Error>(self, number: impl fmt::Debug) -> Result<Datum<'de>, E> {
+        let number = format!("{number:?}");
+        let read = match self.scalar() {
+            Some(Base::Decimal) => forms::from_text(Base::Decimal, &number),
+            Some(Base::Timestamp) if self.purpose == Purpose::Claims => forms::from_epoch(&number),
+            _ => None,
+        };
+        read.ok_or_else(|| self.mismatch(number))
+    }
+
     fn element(self) -> Option<Typed<'r>> {
         Some(Typed { of: self.of.element()?, optional: false, split: None, ..self })
     }
@@ -98,7 +123,7 @@ impl<'r> Typed<'r> {
             (Some(Base::Float), _) => Ok(Datum::Float(value as f64)),
             (Some(Base::Bool), Ok(value @ (0 | 1))) => Ok(Datum::Bool(value == 1)),
             (Some(Base::String), _) => Ok(Datum::Text(Cow::Owned(value.to_string()))),
-            _ => Err(self.mismatch(value)),
+            _ => self.other_number(value),
         }
     }
 
@@ -107,14 +132,7 @@ impl<'r> Typed<'r> {
         let read = match self.scalar() {
             Some(Base::String) => return Ok(Datum::Text(text)),
             Some(Base::Enum(index)) if self.reader.loaded.is_enum_value(index, &text) => return Ok(Datum::Text(text)),
-            // Only the one spelling: "042" and "42" may well be two subjects.
-            Some(Base::Int) => text.parse().ok().filter(|number: &i64| number.to_string() == text).map(Datum::Int),
-            Some(Base::Uuid) => Uuid::parse(&text).map(Datum::Uuid),
-            Some(Base::Timestamp) => Timestamp::parse(&text).map(Datum::Timestamp),
-            Some(Base::Decimal) => Decimal::parse(&text).map(|it| Datum::Decimal(Box::new(it))),
-            Some(Base::Date) => Date::parse(&text).map(Datum::Date),
-            Some(Base::Ip) => Ip::parse(&text).map(|it| Datum::Ip(Box::new(it))),
-            Some(_) => None,
+            Some(base) => forms::from_text(base, &text),
             None => return self.text_as_list(text),
         };
         read.ok_or_else(|| self.mismatch(quote(&text)))
@@ -125,8 +143,7 @@ impl<'r> Typed<'r> {
         let bare = policy_ir::list_text(&text);
         if let Some(inside) = bare.strip_prefix('[') {
             if serde_json::from_str::<IgnoredAny>(bare).is_ok() {
-                let array = Opaque::new(self.reader).deserialize(&mut serde_json::Deserializer::from_str(bare));
-                return array.and_then(|array| self.deserialize(array)).map_err(E::custom);
+                return self.reader.piece(bare, self);
             }
             // Splitting `[a, b]`, or taking `['a']` whole, would give elements that no rule names.
             if inside.trim_ascii_start().starts_with(['"', '\'']) || self.split.is_some() && inside.ends_with(']') {
@@ -182,7 +199,10 @@ impl<'de> Visitor<'de> for Typed<'_> {
         match self.scalar() {
             Some(Base::Float) => Ok(Datum::Float(value)),
             Some(Base::Int) if value.fract() == 0.0 && value.abs() < EXACT_FLOATS => Ok(Datum::Int(value as i64)),
-            _ => Err(self.mismatch(format_args!("{value:?}"))),
+            Some(Base::Decimal) if forms::decimal_behind(value).is_none() => Err(self.reader.fail(format!(
+                "expected Decimal, found the float {value:?}, which may have been rounded; send it as a string"
+            ))),
+            _ => self.other_number(value),
         }
     }
 
