@@ -152,6 +152,15 @@ impl Listing<'_> {
                 element = of.element().unwrap_or(of);
                 (format!("{} {list} -> {end:04}", quantifier.as_str().trim_start_matches('_')), end)
             }
+            Instruction::Count { list, operator, bound, end, .. } => {
+                let ((list, of), (bound, _)) = (self.operand(list, element), self.operand(bound, element));
+                element = of.element().unwrap_or(of);
+                (format!("count {list} {} {bound} -> {end:04}", operator.as_str().trim_start_matches('_')), end)
+            }
+            Instruction::Apply { predicate, model, row, .. } => {
+                let name = self.bundle.predicate_name(predicate, model);
+                (format!("apply `{name}` to {}", self.operand(row, element).0), next)
+            }
         };
         self.lines.push(format!("  {start:04}  {}{text}", "  ".repeat(depth)));
         while next < end {
@@ -161,8 +170,16 @@ impl Listing<'_> {
     }
 
     fn operand(&self, index: u32, element: Type) -> (String, Type) {
+        self.described(at(&self.bundle.operands, index), element)
+    }
+
+    fn described(&self, operand: Option<&Operand>, element: Type) -> (String, Type) {
         let (schema, untyped) = (self.bundle.schema(), |text: &str| (text.to_owned(), element));
-        let (root, path) = match at(&self.bundle.operands, index) {
+        let (root, path) = match operand {
+            Some(Operand::Formula(formula)) => {
+                let [left, right] = [&formula.left, &formula.right].map(|side| self.described(Some(side), element).0);
+                return untyped(&format!("({left} {} {right})", formula.operator.as_str()));
+            }
             Some(Operand::Path(root, path)) => (*root, path),
             Some(Operand::Constant(constant)) => return untyped(&constant.value().abridged()),
             Some(Operand::Now(seconds)) => return untyped(&now_name(*seconds)),

@@ -4,12 +4,12 @@
 //! as what is left of that graph for a filter.
 
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::field_set::FieldSet;
-use crate::value::{Constant, Literal, Operator, Value};
+use crate::operand::{Operand, Root};
+use crate::value::{Literal, Operator, Value};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
@@ -21,6 +21,8 @@ pub enum Node {
     Not(Box<Node>),
     Test(Test),
     Loop(Box<Loop>),
+    Count(Box<Count>),
+    Apply(Box<Apply>),
     /// The row to create has one of these keys. Only a filter holds this.
     Sends(FieldSet),
 }
@@ -41,14 +43,45 @@ pub struct Loop {
     pub origin: Origin,
 }
 
+/// Compares how often some conditions hold with a bound.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Operand {
-    Constant(Arc<Constant>),
-    Path(Root, Arc<[u32]>),
-    Action,
-    Namespace,
-    /// `now`, plus this many seconds.
-    Now(i64),
+pub struct Count {
+    /// With a list there is one part, which is counted on each element. Only a filter has a count without a list, of
+    /// what is left for each element of one that was known.
+    pub list: Option<Operand>,
+    pub parts: Vec<Node>,
+    /// An equality or an ordering, with the count on its left.
+    pub operator: Operator,
+    /// A number. It stands outside the loop, so an element in it is that of the loop around the count.
+    pub bound: Operand,
+    pub origin: Origin,
+}
+
+/// That a row is not null, and meets a predicate.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Apply {
+    pub predicate: Predicate,
+    /// The model of the row.
+    pub model: u32,
+    /// A path, which is empty for the request's own row or an element.
+    pub row: Operand,
+    pub origin: Origin,
+}
+
+impl Apply {
+    /// The root, if the row is one of the request's own and not a related one.
+    pub fn own_row(&self) -> Option<Root> {
+        self.row.root().filter(|root| root.is_row() && self.row == Operand::path(*root, &[]))
+    }
+}
+
+/// A condition on one row that stands apart from where it is used, so that it can be recursive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Predicate {
+    /// The caller may take this action on the row.
+    Can(u32),
+    /// One of the program's definitions or, in a filter, one of the filter's.
+    Defined(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -63,26 +96,6 @@ impl Quantifier {
             Quantifier::Some => "_some",
             Quantifier::All => "_all",
         }
-    }
-}
-
-/// Where a path starts. Only one from `Element` or `Call` may be empty.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Root {
-    Model,
-    Before,
-    After,
-    User,
-    Context,
-    /// The element of the innermost loop.
-    Element,
-    /// The answer to one of the program's calls.
-    Call(u32),
-}
-
-impl Root {
-    pub fn is_row(self) -> bool {
-        matches!(self, Root::Model | Root::Before | Root::After)
     }
 }
 
@@ -116,28 +129,6 @@ impl Eq for Origin {}
 
 impl Hash for Origin {
     fn hash<H: Hasher>(&self, _: &mut H) {}
-}
-
-impl Operand {
-    pub fn literal(literal: Literal) -> Operand {
-        Operand::Constant(Arc::new(Constant::new(literal)))
-    }
-
-    pub fn path(root: Root, fields: &[u32]) -> Operand {
-        Operand::Path(root, fields.into())
-    }
-
-    pub fn as_literal(&self) -> Option<&Literal> {
-        if let Operand::Constant(constant) = self { Some(constant.literal()) } else { None }
-    }
-
-    fn is_null(&self) -> bool {
-        self.as_literal() == Some(&Literal::Null)
-    }
-
-    pub fn root(&self) -> Option<Root> {
-        if let Operand::Path(root, _) = self { Some(*root) } else { None }
-    }
 }
 
 impl Node {
@@ -187,6 +178,11 @@ impl Node {
             (Operand::Constant(left), Operand::Constant(right), _) => {
                 Node::Constant(operator.apply(left.value(), right.value()))
             }
+            (left @ Operand::Formula(_), right, _) | (left, right @ Operand::Formula(_), _)
+                if let Some((left, right)) = left.as_number().zip(right.as_number()) =>
+            {
+                Node::Constant(operator.admits(left.cmp(&right)))
+            }
             (left, right, _) if operator != Operator::IsNull && (left.is_null() || right.is_null()) => Node::FALSE,
             (Operand::Constant(_), _, Some(operator)) => {
                 Node::Test(Test { operator, left: test.right, right: test.left, origin })
@@ -207,43 +203,92 @@ impl Node {
         }
     }
 
+    /// Settles a count where its bound is known, and every number that it can reach gives the same answer.
+    pub fn count(mut count: Count) -> Node {
+        let test = |number: usize, count: &Count| {
+            let number = Operand::literal(Literal::Int(number as i64));
+            Node::test(count.operator, number, count.bound.clone(), count.origin)
+        };
+        count.parts.retain(|part| *part != Node::FALSE);
+        if count.parts.is_empty() || count.bound.is_null() || count.list.as_ref().is_some_and(Operand::is_null) {
+            return test(0, &count);
+        }
+        if count.list.is_some() {
+            return Node::Count(Box::new(count));
+        }
+        let least = count.parts.iter().filter(|part| **part == Node::TRUE).count();
+        let first = test(least, &count);
+        if (least + 1..=count.parts.len()).all(|number| test(number, &count) == first) {
+            return first;
+        }
+        Node::Count(Box::new(count))
+    }
+
     pub fn as_constant(&self) -> Option<bool> {
         if let Node::Constant(value) = self { Some(*value) } else { None }
     }
 
-    /// Visits every operand, a loop's list before its body.
-    pub fn each_operand<'a>(&'a self, visit: &mut impl FnMut(&'a Operand)) {
+    /// Its own operands, a list first, and not those of its parts.
+    fn operands(&self) -> [Option<&Operand>; 2] {
         match self {
-            Node::Constant(_) | Node::Sends(_) => {}
-            Node::And(parts) | Node::Or(parts) => parts.iter().for_each(|part| part.each_operand(visit)),
-            Node::Not(inner) => inner.each_operand(visit),
-            Node::Test(test) => [&test.left, &test.right].into_iter().for_each(visit),
-            Node::Loop(each) => {
-                visit(&each.list);
-                each.body.each_operand(visit);
-            }
+            Node::Constant(_) | Node::Sends(_) | Node::And(_) | Node::Or(_) | Node::Not(_) => [None, None],
+            Node::Test(test) => [Some(&test.left), Some(&test.right)],
+            Node::Loop(each) => [Some(&each.list), None],
+            Node::Count(count) => [count.list.as_ref(), Some(&count.bound)],
+            Node::Apply(apply) => [Some(&apply.row), None],
         }
+    }
+
+    /// Visits every operand but the formulas, whose leaves it visits. A loop's list comes before its body.
+    pub fn each_operand<'a>(&'a self, visit: &mut impl FnMut(&'a Operand)) {
+        self.operands().into_iter().flatten().for_each(|operand| operand.each_leaf(visit));
+        self.parts().iter().for_each(|part| part.each_operand(visit));
     }
 
     /// Visits every path from its root: one that starts from an element is joined to the path of its list.
     pub fn each_path(&self, visit: &mut impl FnMut(Root, &[u32])) {
-        self.each_path_in(None, visit);
+        self.each_path_in(None, &mut |_, root, path| visit(root, path));
     }
 
-    fn each_path_in(&self, list: Option<&(Root, Vec<u32>)>, visit: &mut impl FnMut(Root, &[u32])) {
-        let mut whole = |operand: &Operand| {
-            let (root, path) = match operand {
-                Operand::Path(Root::Element, path) => list.map(|(root, outer)| (*root, [outer, &**path].concat()))?,
-                Operand::Path(root, path) => (*root, path.to_vec()),
-                _ => return None,
-            };
-            visit(root, &path);
-            Some((root, path))
+    /// Visits every [`Apply`], with the path of its row as `each_path` gives it.
+    pub fn each_apply<'a>(&'a self, visit: &mut impl FnMut(&'a Apply, Root, &[u32])) {
+        self.each_path_in(None, &mut |node, root, path| {
+            if let Node::Apply(apply) = node {
+                visit(apply, root, path);
+            }
+        });
+    }
+
+    fn each_path_in<'a>(&'a self, list: Option<&(Root, Vec<u32>)>, visit: &mut impl FnMut(&'a Node, Root, &[u32])) {
+        let whole = |operand: &Operand| match operand {
+            Operand::Path(Root::Element, path) => list.map(|(root, outer)| (*root, [outer, &**path].concat())),
+            Operand::Path(root, path) => Some((*root, path.to_vec())),
+            _ => None,
         };
+        for operand in self.operands().into_iter().flatten() {
+            operand.each_leaf(&mut |leaf| whole(leaf).into_iter().for_each(|(root, path)| visit(self, root, &path)));
+        }
+        let own_list = matches!(self, Node::Loop(_) | Node::Count(_)).then(|| self.operands()[0].and_then(whole));
+        self.parts().iter().for_each(|part| part.each_path_in(own_list.as_ref().map_or(list, Option::as_ref), visit));
+    }
+
+    /// The same condition with each [`Apply`] replaced by what `change` gives for it, if anything.
+    #[must_use]
+    pub fn with_applied(&self, change: &mut impl FnMut(&Apply) -> Option<Node>) -> Node {
         match self {
-            Node::Test(test) => drop([&test.left, &test.right].map(whole)),
-            Node::Loop(each) => each.body.each_path_in(whole(&each.list).as_ref(), visit),
-            _ => self.parts().iter().for_each(|part| part.each_path_in(list, visit)),
+            Node::Apply(apply) => change(apply).unwrap_or_else(|| self.clone()),
+            Node::And(parts) | Node::Or(parts) => {
+                Node::join(matches!(self, Node::And(_)), parts.iter().map(|part| part.with_applied(change)))
+            }
+            Node::Not(inner) => inner.with_applied(change).negated(),
+            Node::Loop(each) => {
+                Node::quantified(each.quantifier, each.list.clone(), each.body.with_applied(change), each.origin)
+            }
+            Node::Count(count) => {
+                let parts = count.parts.iter().map(|part| part.with_applied(change)).collect();
+                Node::count(Count { list: count.list.clone(), parts, bound: count.bound.clone(), ..**count })
+            }
+            Node::Constant(_) | Node::Test(_) | Node::Sends(_) => self.clone(),
         }
     }
 
@@ -253,7 +298,8 @@ impl Node {
             Node::And(parts) | Node::Or(parts) => parts,
             Node::Not(inner) => std::slice::from_ref(inner),
             Node::Loop(each) => std::slice::from_ref(&each.body),
-            Node::Constant(_) | Node::Test(_) | Node::Sends(_) => &[],
+            Node::Count(count) => &count.parts,
+            Node::Constant(_) | Node::Test(_) | Node::Apply(_) | Node::Sends(_) => &[],
         }
     }
 
@@ -271,9 +317,9 @@ impl Node {
         let weight = |operand: &Operand| match operand.as_literal().map(Literal::value) {
             Some(Value::List(list)) => list.length() / 4,
             Some(Value::Text(text)) => text.len() / 64,
-            _ => 0,
+            _ => operand.leaves() - 1,
         };
-        let own = if let Node::Test(test) = self { weight(&test.left) + weight(&test.right) } else { 0 };
+        let own: usize = self.operands().into_iter().flatten().map(weight).sum();
         1 + own + self.parts().iter().map(Node::weight).sum::<usize>()
     }
 

@@ -8,24 +8,29 @@
 
 pub mod acl;
 pub mod bundle;
+mod components;
 mod condition;
 mod error;
 mod field_set;
 mod index_set;
 pub mod limits;
 mod name_map;
+mod operand;
 mod record;
 mod schema;
 mod value;
 
 pub use bundle::{
-    AclEntry, Bundle, Call, Instruction, Program, Rule, RuleKind, Scalar, StoredConstant, StoredOperand, Target,
+    AclEntry, Bundle, Call, Definition, Instruction, Program, Rule, RuleKind, Scalar, StoredConstant, StoredOperand,
+    Target,
 };
-pub use condition::{Loop, Node, Operand, Origin, Quantifier, Root, Span, Test};
+pub use components::components;
+pub use condition::{Apply, Count, Loop, Node, Origin, Predicate, Quantifier, Span, Test};
 pub use error::{Error, ErrorKind, is_unprintable, printable, quote, quote_whole, ticks};
 pub use field_set::FieldSet;
 pub use index_set::IndexSet;
 pub use name_map::{NameMap, equal_text, fold_case};
+pub use operand::{Formula, Operand, Root};
 pub use record::{Attribute, FieldShape, Record, RecordShape, Shape};
 pub use schema::*;
 pub use value::{

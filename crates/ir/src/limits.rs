@@ -45,3 +45,14 @@ pub const FILTER_DEPTH: usize = 256;
 /// How often one action's `readonly` conditions are judged in all, beyond four times each. A chain of them in which
 /// each reads the field that the last discards takes half its length squared.
 pub const READONLY_JUDGEMENTS: usize = 64_000;
+/// Operands in one formula.
+pub const FORMULA_SIZE: usize = 64;
+/// Fields that join one relation.
+pub const JOINS: usize = 16;
+/// Different predicates in a policy: a recursive `let` with its model and arguments, or an action on a model in `_can`.
+pub const PREDICATES: usize = 1_000;
+/// Levels of logic in a chain of predicates on one and the same row, where each predicate counts as eight more.
+pub const DELEGATION_DEPTH: usize = 256;
+/// Related rows in a request whose rules apply a predicate, and rows on one path among them.
+pub const LINKED_ROWS: usize = 1_000_000;
+pub const LINKED_DEPTH: usize = 20_000;

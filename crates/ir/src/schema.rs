@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::name_map::NameMap;
 use crate::value::{Base, Type};
 
-/// Every `u32` here is an index into one of these tables.
+/// Every `u32` here is an index into one of these tables. A field that serde skips is stored as an addition of format 2.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Schema {
     pub enums: Vec<Enum>,
@@ -67,6 +67,9 @@ pub struct Field {
     pub claim: Vec<String>,
     pub split: Option<String>,
     pub relation: Option<Relation>,
+    /// The claim is an object, and the list holds its keys.
+    #[serde(skip)]
+    pub keys: bool,
 }
 
 impl Field {
@@ -89,6 +92,7 @@ impl Field {
             claim,
             split: None,
             relation: None,
+            keys: false,
         }
     }
 
@@ -96,29 +100,65 @@ impl Field {
         self.column.as_deref().unwrap_or(&self.name)
     }
 
-    /// For a relation among these fields, the field that joins it; for any other field, itself.
-    pub fn column_of(fields: &[Field], index: u32) -> u32 {
-        at(fields, index).and_then(|field| field.relation).map_or(index, |relation| relation.near)
+    /// How a relation is joined. Any other field has no joins.
+    #[inline]
+    pub fn joins(&self) -> &[Join] {
+        self.relation.as_ref().map_or(&[], |relation| &relation.joins)
+    }
+
+    /// For a relation among these fields, the fields that join it; for any other field, itself.
+    pub fn columns_of(fields: &[Field], index: u32) -> impl Iterator<Item = u32> + Clone {
+        let joins = at(fields, index).map_or(&[][..], Field::joins);
+        joins.iter().map(|join| join.near).chain(joins.is_empty().then_some(index))
     }
 }
 
-/// Joins two rows where the two fields are equal. It is to-many if its field's type is a list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// Joins two rows where each pair of fields is equal. It is to-many if its field's type is a list.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "[u32; 3]", into = "[u32; 3]")]
 pub struct Relation {
     pub model: u32,
-    /// A field of this row: the `by` column for to-one, the key for to-many.
+    /// One, or one for each field of a composite key.
+    pub joins: Vec<Join>,
+    /// It is to-one, but this row's fields are no foreign key, so they may lead to no row even where they are not null.
+    pub may_lack: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Join {
+    /// A field of this row.
     pub near: u32,
-    /// A field of the related row: its key for to-one, the `by` column for to-many.
+    /// A field of the related row.
     pub far: u32,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// A bundle stores the model and the first join here, and the rest as additions.
+impl From<[u32; 3]> for Relation {
+    fn from([model, near, far]: [u32; 3]) -> Relation {
+        Relation { model, joins: vec![Join { near, far }], may_lack: false }
+    }
+}
+
+impl From<Relation> for [u32; 3] {
+    fn from(relation: Relation) -> [u32; 3] {
+        relation.joins.first().map_or([u32::MAX; 3], |join| [relation.model, join.near, join.far])
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Model {
     pub name: String,
     pub table: String,
     pub record: u32,
     pub owner: Option<Owner>,
     pub states: Vec<State>,
+    /// The database schema that holds the table.
+    #[serde(skip)]
+    pub table_schema: Option<String>,
+    /// The paths into nested records that field lists name, each of two fields or more. The first has the number that
+    /// follows the record's own fields.
+    #[serde(skip)]
+    pub parts: Vec<Vec<u32>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

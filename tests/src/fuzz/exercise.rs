@@ -110,13 +110,17 @@ impl Filler<'_> {
             let (first, rest) = field.claim.split_first().unwrap_or((&field.name, &[]));
             object.insert(first.clone(), rest.iter().rfold(value, |value, key| json!({ key: value })));
         }
-        for (field, relation) in fields.iter().filter(|_| depth > 0).filter_map(|field| Some((field, field.relation?)))
+        for (field, relation) in
+            fields.iter().filter(|_| depth > 0).filter_map(|field| Some((field, field.relation.as_ref()?)))
         {
             let target = self.schema.models[relation.model as usize].record;
-            let key = object.get(&fields[relation.near as usize].name).cloned().unwrap_or_default();
+            let key = object.get(&fields[relation.joins[0].near as usize].name).cloned().unwrap_or_default();
             let related = (!key.is_null() && self.budget > 0).then(|| {
                 let mut related = self.record(target, depth - 1);
-                related.insert(self.schema.records[target as usize].fields[relation.far as usize].name.clone(), key);
+                related.insert(
+                    self.schema.records[target as usize].fields[relation.joins[0].far as usize].name.clone(),
+                    key,
+                );
                 related
             });
             object.insert(

@@ -36,7 +36,7 @@ impl<'a> Declarations<'a> {
                 self.session.complain(Problem::new(codes::MODIFIER, word.place.at(table.span), "a table needs a name"));
             }
             let (name, table) = (word.text.to_owned(), table.text.clone());
-            self.schema.models.push(Model { name, table, record, owner: None, states: Vec::new() });
+            self.schema.models.push(Model { name, table, record, ..Model::default() });
             let is_key = |field: &&ast::Field| field.modifiers.iter().any(|it| it.kind == ast::ModifierKind::Key);
             keys.push(fields(model).filter(is_key).take(2).collect::<Vec<_>>());
         }
@@ -94,7 +94,7 @@ impl<'a> Declarations<'a> {
         entry.broken = false;
         *self.schema.records.get_mut(record as usize)?.fields.get_mut(entry.index as usize)? = Field {
             optional: written.of.optional,
-            relation: Some(Relation { model: other, near, far }),
+            relation: Some(Relation::from([other, near, far])),
             ..Field::new(&written.name.text, Type { base: of, lists: to_many.into() })
         };
         Some(())

@@ -109,7 +109,7 @@ impl Linter<'_, '_> {
         let mut summary = match node {
             Node::Not(inner) => return self.summarise(inner, !positive, roots, settled),
             Node::Test(test) => return summarise_test(test, positive),
-            Node::Constant(_) | Node::Sends(_) => return Summary::default(),
+            Node::Constant(_) | Node::Sends(_) | Node::Count(_) | Node::Apply(_) => return Summary::default(),
             Node::Loop(each) => self.summarise_quantifier(each, positive, roots, settled),
             Node::And(parts) | Node::Or(parts) => {
                 let join = |mut all: Summary<'n>, part: Summary<'n>| {
@@ -158,7 +158,8 @@ impl Linter<'_, '_> {
         let (_, parents) = fields.split_last()?;
         let parent = parents.get(..self.path_type(&Operand::path(*root, parents), roots)?.optional_length?)?;
         let start = self.path_type(&Operand::path(*root, &[]), roots)?.of;
-        let relation = self.declared.schema.walk(start, parent)?.last().and_then(|field| field.relation);
+        let relation =
+            self.declared.schema.walk(start, parent)?.last().and_then(|field| field.joins().first().copied());
         let column = relation.zip(parent.split_last()).map(|(by, (_, holder))| (*root, [holder, &[by.near]].concat()));
         Some(Hazard { quantifier, parent: (*root, parent.to_vec()), column, roots })
     }

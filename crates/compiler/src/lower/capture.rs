@@ -98,7 +98,7 @@ impl<'a> Lowerer<'a> {
                     || test.right.as_literal().is_none_or(|literal| self.names_actions(literal));
                 !compares_with_root && names_actions && self.both_types(&test.left, readings).is_some_and(is_typed)
             }
-            Node::Constant(_) | Node::Sends(_) => false,
+            Node::Constant(_) | Node::Sends(_) | Node::Count(_) | Node::Apply(_) => false,
         }
     }
 

@@ -55,6 +55,19 @@ impl Emitter {
                 right: self.operand(&test.right)?,
                 span: Place::of(test.origin).stored(sources),
             },
+            Node::Count(count) => Instruction::Count {
+                end: parts(&count.parts)?,
+                list: self.operand(count.list.as_ref()?)?,
+                operator: count.operator,
+                bound: self.operand(&count.bound)?,
+                span: Place::of(count.origin).stored(sources),
+            },
+            Node::Apply(apply) => Instruction::Apply {
+                predicate: apply.predicate,
+                model: apply.model,
+                row: self.operand(&apply.row)?,
+                span: Place::of(apply.origin).stored(sources),
+            },
             Node::Sends(_) => return None,
         };
         *self.code.get_mut(start)? = instruction;
@@ -80,8 +93,10 @@ impl Emitter {
         if let Some(&number) = self.operand_numbers.get(&key) {
             return Some(number);
         }
-        let number = self.operands.len() as u32;
-        self.operands.push(match operand {
+        let stored = match operand {
+            Operand::Formula(formula) => {
+                StoredOperand::Formula(formula.operator, self.operand(&formula.left)?, self.operand(&formula.right)?)
+            }
             Operand::Constant(constant) => {
                 self.constants.push(StoredConstant::of(constant)?);
                 StoredOperand::Constant(self.constants.len() as u32 - 1)
@@ -90,7 +105,9 @@ impl Emitter {
             Operand::Action => StoredOperand::Action,
             Operand::Namespace => StoredOperand::Namespace,
             Operand::Now(seconds) => StoredOperand::Now(*seconds),
-        });
+        };
+        let number = self.operands.len() as u32;
+        self.operands.push(stored);
         self.operand_numbers.insert(key, number);
         Some(number)
     }
@@ -111,8 +128,11 @@ impl Emitter {
     pub fn extent(&self, start: u32) -> &[Instruction] {
         let end = (start as usize..self.code.len()).find_map(|index| match self.code.get(index)? {
             Instruction::Not => None,
-            Instruction::And { end } | Instruction::Or { end } | Instruction::Loop { end, .. } => Some(*end as usize),
-            Instruction::Constant(_) | Instruction::Test { .. } => Some(index + 1),
+            Instruction::And { end }
+            | Instruction::Or { end }
+            | Instruction::Loop { end, .. }
+            | Instruction::Count { end, .. } => Some(*end as usize),
+            Instruction::Constant(_) | Instruction::Test { .. } | Instruction::Apply { .. } => Some(index + 1),
         });
         end.and_then(|end| self.code.get(start as usize..end)).unwrap_or_default()
     }

@@ -283,7 +283,7 @@ impl<'a> Lowerer<'a> {
     /// Adds a whole condition to the code, and gives where it starts.
     pub fn emit(&mut self, node: Option<&Node>, place: Place) -> Option<u32> {
         let node = self.session.keep(node, place)?;
-        if simplify::depth(node) > CONDITION_DEPTH {
+        if node.depth() > CONDITION_DEPTH {
             return self.session.limit(place, format!("this condition nests more than {CONDITION_DEPTH} deep"));
         }
         let start = self.emitter.condition(node, self.session.sources);

@@ -57,13 +57,3 @@ fn merged(parts: &[Node], place: Place) -> Option<Node> {
     let values = parts.iter().map(value).collect::<Option<Vec<_>>>().filter(|values| !values.iter().any(is_inexact))?;
     Some(Node::test(Operator::In, first.left.clone(), Operand::literal(Literal::List(values)), place.origin()))
 }
-
-/// How deeply the condition's instructions nest.
-pub(super) fn depth(node: &Node) -> usize {
-    1 + match node {
-        Node::And(parts) | Node::Or(parts) => parts.iter().map(depth).max().unwrap_or(0),
-        Node::Not(inner) => depth(inner),
-        Node::Loop(each) => depth(&each.body),
-        Node::Constant(_) | Node::Test(_) | Node::Sends(_) => 0,
-    }
-}

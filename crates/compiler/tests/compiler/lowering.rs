@@ -56,6 +56,7 @@ fn condition(program: &Program, next: &mut u32) -> String {
     let mut parts =
         |end| std::iter::from_fn(|| (*next < end).then(|| condition(program, next))).collect::<Vec<_>>().join(", ");
     match instruction {
+        Instruction::Count { .. } | Instruction::Apply { .. } => format!("{instruction:?}"),
         Instruction::Constant(value) => value.to_string(),
         Instruction::And { end } => format!("and({})", parts(end)),
         Instruction::Or { end } => format!("or({})", parts(end)),

@@ -1,22 +1,26 @@
 //! Bundles: their bytes, their contents, and the verifier.
 
+mod additions;
 mod bytes;
 mod constants;
-mod format1;
 mod packed;
+mod program;
+mod recursion;
 mod verify;
 
 use std::sync::Arc;
 
 pub use bytes::{VERSION, damaged, decode, encode, is_bundle, seal};
-pub use format1::{
-    AclEntry, Call, Instruction, Program, Rule, RuleKind, Scalar, StoredConstant, StoredOperand, Target,
-};
 pub use packed::Packed;
+pub use program::{
+    AclEntry, Call, Definition, Instruction, Program, Rule, RuleKind, Scalar, StoredConstant, StoredOperand, Target,
+};
+pub use recursion::{Cycle, Flaw, Step, check_recursion};
 
-use crate::condition::{Loop, Node, Operand, Origin, Span, Test};
+use crate::condition::{Apply, Count, Loop, Node, Origin, Predicate, Span, Test};
 use crate::error::{Error, ErrorKind};
-use crate::limits::TOTAL_REGEX_MEMORY;
+use crate::limits::{FORMULA_SIZE, TOTAL_REGEX_MEMORY};
+use crate::operand::{Formula, Operand};
 use crate::schema::{Schema, at};
 use crate::value::Constant;
 
@@ -38,9 +42,13 @@ impl Bundle {
     pub fn load_with(bytes: &[u8], index: impl FnOnce(&Program)) -> Result<Bundle, Error> {
         let mut program = decode(bytes)?;
         let constants = constants(std::mem::take(&mut program.constants))?;
-        let operands = std::mem::take(&mut program.operands).into_iter().map(|stored| operand(stored, &constants));
-        let operands: Vec<Operand> = operands.collect::<Option<_>>().ok_or_else(|| damaged("a constant is missing"))?;
+        let mut operands = Vec::with_capacity(program.operands.len());
+        for stored in &program.operands {
+            operands.push(operand(stored, &constants, &operands).ok_or_else(|| damaged("an operand is unusable"))?);
+        }
         verify::verify(&program, &operands).map_err(damaged)?;
+        check_recursion(&program).map_err(|_| damaged("its recursion has no meaning"))?;
+        program.operands = Vec::new();
         index(&program);
         let rules = Packed::new(&std::mem::take(&mut program.rules));
         let packed = rules.zip(Packed::new(&std::mem::take(&mut program.code)));
@@ -60,6 +68,19 @@ impl Bundle {
     /// As in `blog.policy:31`.
     pub fn place(&self, span: Span) -> String {
         format!("{}:{}", self.file(span), span.line)
+    }
+
+    /// The action, or the `let`.
+    pub fn predicate_word(&self, predicate: Predicate) -> &str {
+        match predicate {
+            Predicate::Can(action) => at(&self.schema().actions, action).map_or("", |action| &action.name),
+            Predicate::Defined(index) => at(&self.program.definitions, index).map_or("", |definition| &definition.name),
+        }
+    }
+
+    /// As in `read on folder`.
+    pub fn predicate_name(&self, predicate: Predicate, model: u32) -> String {
+        format!("{} on {}", self.predicate_word(predicate), at(&self.schema().models, model).map_or("", |it| &it.name))
     }
 
     /// The condition that starts at this position of the code, as it stands there. It serves this rule.
@@ -89,6 +110,13 @@ impl Bundle {
                 let (list, body) = (operand(list)?, self.node(position, rule)?);
                 Node::Loop(Box::new(Loop { quantifier, list, body, origin: Origin { span, rule } }))
             }
+            Instruction::Count { list, operator, bound, span, .. } => {
+                let (list, parts, bound) = (Some(operand(list)?), vec![self.node(position, rule)?], operand(bound)?);
+                Node::Count(Box::new(Count { list, parts, operator, bound, origin: Origin { span, rule } }))
+            }
+            Instruction::Apply { predicate, model, row, span } => {
+                Node::Apply(Box::new(Apply { predicate, model, row: operand(row)?, origin: Origin { span, rule } }))
+            }
         })
     }
 
@@ -113,12 +141,17 @@ fn constants(stored: Vec<StoredConstant>) -> Result<Vec<Arc<Constant>>, Error> {
     stored.into_iter().map(load).collect()
 }
 
-fn operand(stored: StoredOperand, constants: &[Arc<Constant>]) -> Option<Operand> {
-    Some(match stored {
+fn operand(stored: &StoredOperand, constants: &[Arc<Constant>], earlier: &[Operand]) -> Option<Operand> {
+    Some(match *stored {
         StoredOperand::Constant(index) => Operand::Constant(Arc::clone(at(constants, index)?)),
-        StoredOperand::Path(root, path) => Operand::Path(root, path.into()),
+        StoredOperand::Path(root, ref path) => Operand::path(root, path),
         StoredOperand::Action => Operand::Action,
         StoredOperand::Namespace => Operand::Namespace,
         StoredOperand::Now(seconds) => Operand::Now(seconds),
+        StoredOperand::Formula(operator, left, right) => {
+            let (left, right) = (at(earlier, left)?.clone(), at(earlier, right)?.clone());
+            Some(Operand::Formula(Arc::new(Formula { operator, left, right })))
+                .filter(|it| it.leaves() <= FORMULA_SIZE)?
+        }
     })
 }

@@ -27,6 +27,7 @@ impl<T: Serialize + DeserializeOwned> Packed<T> {
         postcard::from_bytes(self.bytes.get(*self.starts.get(index as usize)? as usize..)?).ok()
     }
 
+    /// Every item decodes, since this list encoded it.
     pub fn iter(&self) -> impl Iterator<Item = T> {
         (0..).map_while(|index| self.get(index))
     }

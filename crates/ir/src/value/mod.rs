@@ -196,7 +196,13 @@ pub trait Fields: Sync {
         None
     }
 
-    /// Reads each field into the slot beside it, in one call through `dyn`. `positions` says where a struct keeps them.
+    /// For a record that stands in for a struct: that struct's name, if it has no such field.
+    fn __lacks(&self, _index: usize) -> Option<&'static str> {
+        None
+    }
+
+    /// Reads each field into the slot beside it, in one call through `dyn`. `positions` says where a struct keeps its
+    /// fields, and is empty for a record in the policy's own order.
     fn __load<'a>(&'a self, loads: &[(u32, u32)], positions: &[usize], slots: &mut [Value<'a>]) {
         for &(field, slot) in loads {
             if let Some(slot) = slots.get_mut(slot as usize) {

@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use policy_ir::{ActionKind, Base, Error, Field, FieldSet, Record, Schema, at};
+use policy_ir::{ActionKind, Base, Error, Field, FieldSet, Join, Record, Schema, at};
 use serde::Serialize;
 
 use super::Policy;
@@ -30,6 +30,17 @@ pub struct Needs {
     pub fields: Vec<String>,
     /// The relations that rules pass through, each with what it needs in turn.
     pub relations: BTreeMap<String, Needs>,
+    /// For a related row that `_can` or a recursive `let` is applied to: its model. The row also needs what the
+    /// outermost [`models`](Needs::models) lists for that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model: Option<String>,
+    /// What such rows need, by their model. Following it may lead back to the same entry, until a column is null or names
+    /// a row that is already on the path.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub models: BTreeMap<String, Needs>,
+    /// The user's relations that rules pass through.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub user: BTreeMap<String, Needs>,
 }
 
 impl<R: Record> Action<R> {
@@ -68,9 +79,25 @@ impl<R> Action<R> {
         if plan.topic.form == Form::Updating {
             plan.owner_read.iter().for_each(|read| wanted.add(&read.mentions.stored));
             let kept = plan.kept.iter().flat_map(|(_, fields)| fields.iter());
-            plan.watched.iter().chain(kept).for_each(|field| wanted.insert([Field::column_of(rows.fields(), field)]));
+            plan.watched
+                .iter()
+                .chain(kept)
+                .for_each(|field| Field::columns_of(rows.fields(), field).for_each(|it| wanted.insert([it])));
         }
-        needs(rows.loaded.schema(), plan.record, &wanted, None)
+        let (schema, plans) = (rows.loaded.schema(), || self.checkers.each().map(|checker| &checker.plan));
+        let mut by_model = BTreeMap::<u32, Wanted>::new();
+        for (definition, defined) in plans().flat_map(|plan| plan.graph.definitions.iter().zip(&plan.defined)) {
+            by_model.entry(definition.model).or_default().add(&defined.row);
+        }
+        let of_model = |(model, wanted)| {
+            at(&schema.models, model).map(|it| (it.name.clone(), needs(schema, it.record, &wanted, &[])))
+        };
+        let user_rows = Wanted::union(plans().map(|plan| &plan.mentions.user_rows));
+        Needs {
+            models: by_model.into_iter().filter_map(of_model).collect(),
+            user: needs(schema, schema.user, &user_rows, &[]).relations,
+            ..needs(schema, plan.record, &wanted, &[])
+        }
     }
 
     /// The bytecode that a check runs, for `policyc disasm`.
@@ -80,16 +107,23 @@ impl<R> Action<R> {
     }
 }
 
-fn needs(schema: &Schema, record: u32, wanted: &Wanted, joined_by: Option<u32>) -> Needs {
+fn needs(schema: &Schema, record: u32, wanted: &Wanted, joined_by: &[Join]) -> Needs {
     let fields = schema.fields(record);
-    let (mut columns, mut relations) = (FieldSet::from_iter(joined_by), BTreeMap::new());
+    let (mut columns, mut relations) = (FieldSet::from_iter(joined_by.iter().map(|join| join.far)), BTreeMap::new());
     for (index, field, inner) in wanted.fields().filter_map(|(index, inner)| Some((index, at(fields, index)?, inner))) {
-        columns.insert(Some(Field::column_of(fields, index)));
-        if let (Some(keys), Base::Record(other)) = (field.relation, field.of.base) {
-            relations.insert(field.name.clone(), needs(schema, other, inner, Some(keys.far)));
+        Field::columns_of(fields, index).for_each(|column| columns.insert(Some(column)));
+        if let (Some(relation), Base::Record(other)) = (&field.relation, field.of.base) {
+            let model = at(&schema.models, relation.model).filter(|_| inner.applied().next().is_some());
+            let model = model.map(|model| model.name.clone());
+            relations.insert(field.name.clone(), Needs { model, ..needs(schema, other, inner, &relation.joins) });
         }
     }
-    Needs { fields: columns.iter().filter_map(|index| Some(at(fields, index)?.name.clone())).collect(), relations }
+    // The key is what shows that a row is already on the path.
+    if wanted.applied().next().is_some() {
+        (0..).zip(fields).filter(|(_, field)| field.key).for_each(|(index, _)| columns.insert(Some(index)));
+    }
+    let fields = columns.iter().filter_map(|index| Some(at(fields, index)?.name.clone())).collect();
+    Needs { fields, relations, ..Needs::default() }
 }
 
 impl<R> Clone for Action<R> {

@@ -48,6 +48,9 @@ impl<'a> Request<'a> {
             }
         };
         let mut caller = policy.caller_of(parts.user);
+        if let Some(related) = &parts.user_related {
+            caller.asker.user.add_related(related, loaded.schema())?;
+        }
         if let Some(context) = parts.context {
             caller.asker.context = Subject::parsed(CONTEXT, context, loaded.schema());
         }

@@ -3,9 +3,10 @@
 use std::num::NonZeroU64;
 use std::sync::{Arc, OnceLock};
 
-use policy_ir::{Error, FieldSet, Fields, Literal, at, printable};
+use policy_ir::{Error, FieldSet, Fields, Literal, at};
 
 use super::ruling::undecided;
+use super::solver::Solver;
 use super::{Explanation, Ruling};
 use crate::acl::{Acl, AclVerdict};
 use crate::fold::Unknown;
@@ -14,7 +15,6 @@ use crate::input::{Asker, Asking, Frame, Novelty, Part, RowType, Touch, View};
 use crate::machine::{Code, Common, Inputs, Outputs, Raised, Signals};
 use crate::plan::{Cause, Causes, Finding, Form, Mentions, Plan};
 use crate::roles::RoleSet;
-use crate::rulebook::Rulebook;
 
 /// A plan, compiled for one type of row.
 pub(crate) struct Checker {
@@ -28,6 +28,8 @@ pub(crate) struct Checker {
     common: Option<Box<(Common, Rulings)>>,
     /// Reads no row. Its signals are the plan's assignments, with their values, or for routes its derived roles.
     pub side_code: Code,
+    /// If the plan has one, all its code runs on linked rows.
+    pub(super) solver: Option<Box<Solver>>,
     /// What the plan mentions, less what the row's type promises.
     pub wanted: Mentions,
     /// The mentioned attributes of the user and of the context, as bits.
@@ -72,6 +74,10 @@ pub(super) fn fields_of(groups: &[(Id, FieldSet)]) -> impl Iterator<Item = &Fiel
 
 impl Checker {
     pub(crate) fn new(plan: Arc<Plan>, rows: Arc<RowType>) -> Checker {
+        let is_linked = !plan.defined.is_empty() || !plan.mentions.user_rows.is_empty();
+        let (given_rows, rows) =
+            (Arc::clone(&rows), if is_linked { RowType::new(&rows.loaded, rows.record).into() } else { rows });
+        let solver = is_linked.then(|| Box::new(Solver::new(&plan, &rows)));
         let compile = |outputs| Code::new(&plan.graph, &rows, outputs);
         let groups = plan.withheld.iter().chain(&plan.kept).map(|(holds, _)| *holds);
         let signals: Vec<Id> = groups.chain(plan.findings.iter().map(|finding| finding.holds)).collect();
@@ -97,15 +103,16 @@ impl Checker {
         let side_code =
             compile(Outputs { signals: &signals, ranked_from: u32::MAX, values: &values, ..Outputs::default() });
 
-        let Mentions { stored, sent, new, user, context } = &plan.mentions;
+        let Mentions { stored, sent, new, user, context, .. } = &plan.mentions;
         let [stored, sent, new] = [stored, sent, new].map(|row| rows.unpromised(row));
-        let are_rows_whole = [&stored, &sent, &new].iter().all(|wanted| wanted.is_empty());
+        let are_rows_whole = !is_linked && [&stored, &sent, &new].iter().all(|wanted| wanted.is_empty());
         let (wanted, wanted_bits) =
             (Mentions { stored, sent, new, ..Mentions::default() }, [user.bits(), context.bits()]);
         let rulings = plan.findings.iter().map(Ruling::of_rules).collect();
         Checker {
             plan,
-            rows,
+            rows: given_rows,
+            solver,
             code,
             first_finding,
             rulings,
@@ -205,13 +212,13 @@ impl Checker {
             Some((common, rulings)) if common.serves(&asker.roles) => (&common.code, rulings),
             _ => (&self.code, &self.rulings),
         };
-        let signals = code.run_short(Inputs { asker, rows, touched: &touched })?;
+        let signals = code.run_short(Inputs { asker, linked_user: None, rows, touched: &touched })?;
         let findings = NonZeroU64::new(signals.checked_shr(self.first_finding)?)?;
         let ruling = at(rulings, findings.trailing_zeros())?.as_ref()?;
         Some((ruling.for_asker(asker), signals))
     }
 
-    /// Whether short code has withheld any field.
+    /// Whether short code has withheld any field. The signals that say so are the lowest.
     #[inline(always)]
     pub(crate) fn withholds(&self, signals: u64) -> bool {
         (signals.trailing_zeros() as usize) < self.plan.withheld.len()
@@ -231,12 +238,27 @@ impl Checker {
         named: &[&str],
         mut trace: Option<&mut Trace>,
     ) -> Result<(Ruling, FieldSet), Error> {
-        let (touch, mut signals) = (Touch::Names(named), Signals::default());
-        let (mut frame, touched) = (Frame { stored: self.rows.view(row), ..asking.frame() }, &mut FieldSet::default());
-        trace.iter_mut().for_each(|trace| self.note_key(&frame.stored, trace));
-        if asking.asker.unchecked.is_some() {
-            return Ok((Ruling::ALLOW, FieldSet::default()));
+        let row = self.rows.view(row);
+        trace.iter_mut().for_each(|trace| self.note_key(&row, trace));
+        match &self.solver {
+            _ if asking.asker.unchecked.is_some() => Ok((Ruling::ALLOW, FieldSet::default())),
+            None => self.judge_stored(asking, row, named, trace),
+            Some(solver) => solver.solve(self, asking, solver.problem([Some(row), None]), |asking, [row, _]| {
+                self.judge_stored(asking, row, named, trace)
+            }),
         }
+    }
+
+    #[inline(always)]
+    fn judge_stored(
+        &self,
+        asking: Asking<'_>,
+        stored: View<'_>,
+        named: &[&str],
+        trace: Option<&mut Trace>,
+    ) -> Result<(Ruling, FieldSet), Error> {
+        let (touch, mut signals) = (Touch::Names(named), Signals::default());
+        let (mut frame, touched) = (Frame { stored, ..asking.frame() }, &mut FieldSet::default());
         self.validate_stored(&frame, &Part::STORED_ROW)?;
         self.validate_asker(&frame.asking)?;
         if !named.is_empty() {
@@ -253,11 +275,24 @@ impl Checker {
         &self,
         asking: Asking<'_>,
         look_up: impl FnOnce(&Acl, &RoleSet) -> Result<Option<AclVerdict>, Error>,
+        trace: Option<&mut Trace>,
+    ) -> Result<Ruling, Error> {
+        match &self.solver {
+            _ if asking.asker.unchecked.is_some() => Ok(Ruling::ALLOW),
+            None => self.judge_without_model(asking, look_up, trace),
+            Some(solver) => solver.solve(self, asking, solver.problem([None, None]), |asking, _| {
+                self.judge_without_model(asking, look_up, trace)
+            }),
+        }
+    }
+
+    #[inline(always)]
+    fn judge_without_model(
+        &self,
+        asking: Asking<'_>,
+        look_up: impl FnOnce(&Acl, &RoleSet) -> Result<Option<AclVerdict>, Error>,
         mut trace: Option<&mut Trace>,
     ) -> Result<Ruling, Error> {
-        if asking.asker.unchecked.is_some() {
-            return Ok(Ruling::ALLOW);
-        }
         self.validate_asker(&asking)?;
         let verdict = match self.plan.derived_roles.is_empty() {
             true => look_up(&asking.book.acl, &asking.asker.roles)?,
@@ -277,26 +312,5 @@ impl Checker {
         self.side_code.run(&asking.frame(), false, &mut signals)?;
         let derived = signals.iter().filter_map(|signal| at(&self.plan.derived_roles, signal));
         Ok(asking.book.roles.with_derived(&asking.asker.roles, derived.map(|(role, _)| *role)))
-    }
-}
-
-impl Checker {
-    /// The code, with its signals named.
-    pub(crate) fn listing(&self, book: &Rulebook) -> Vec<String> {
-        let (plan, rows) = (&self.plan, &self.rows);
-        let group = |word: &str, fields: &FieldSet| {
-            let names = fields.iter().map(|field| rows.name(field)).chain(fields.contains(None).then_some("..."));
-            format!("{word} {}", names.collect::<Vec<_>>().join(" "))
-        };
-        let withheld = plan.withheld.iter().map(|(_, fields)| group("withhold", fields));
-        let findings = plan.findings.iter().map(|finding| {
-            let place = finding.cause.map(|cause| format!(" by {}", cause.place(book))).unwrap_or_default();
-            finding.kind.name().to_owned() + &place
-        });
-        let names: Vec<String> =
-            withheld.chain(plan.kept.iter().map(|(_, it)| group("keep", it))).chain(findings).collect();
-        let set = |signal| format!("set {}", at(&plan.assignments, signal).map_or("", |it| rows.name(it.field)));
-        let main = self.code.listing(|signal| at(&names, signal).cloned().unwrap_or_default());
-        main.into_iter().chain(self.side_code.listing(set)).map(|line| printable(&line)).collect()
     }
 }

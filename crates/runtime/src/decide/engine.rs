@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use foldhash::HashSet;
 use policy_ir::{ActionKind, Error, RecordShape, at, ticks};
 
 use super::Checker;
@@ -65,7 +66,7 @@ impl Engine {
             let creating = (topic.kind == ActionKind::Upsert).then_some(Topic { form: Form::Creating, ..topic });
             Ok((plan(topic)?, creating.map(plan).transpose()?))
         })?;
-        let mut rows = self.json_rows(main.record);
+        let mut rows = RowType::new(&self.book.loaded, main.record);
         if let Some(shape) = shape {
             (rows.layout, rows.holds_owner_read) =
                 self.fit(&[main].into_iter().chain(creating).collect::<Vec<_>>(), &rows, shape)?;
@@ -73,10 +74,6 @@ impl Engine {
         let rows = Arc::new(rows);
         let checker = |plan| Checker::new(Arc::clone(plan), Arc::clone(&rows));
         Ok(Arc::new(Checkers { main: checker(main), creating: creating.as_ref().map(checker).map(Box::new) }))
-    }
-
-    fn json_rows(&self, record: u32) -> RowType {
-        RowType { loaded: Arc::clone(&self.book.loaded), record, layout: None, holds_owner_read: true }
     }
 
     /// The struct's layout, and whether it has room for what the `read` behind a patch of the owner needs.
@@ -92,7 +89,26 @@ impl Engine {
             let name = ticks(&format!("{}.{}", shape.name, rows.name(field)));
             return Err(Error::usage(format!("{name}: the policy sets this field, which the struct lacks")));
         }
+        plans.iter().try_for_each(|plan| self.fit_related(plan, &layout))?;
         Ok((Some(layout), holds_owner_read))
+    }
+
+    /// Refuses the struct of a related row if it lacks what a definition that is applied to it needs.
+    fn fit_related(&self, plan: &Plan, layout: &Layout) -> Result<(), Error> {
+        let (loaded, mut waiting, mut seen) = (&self.book.loaded, Vec::new(), HashSet::default());
+        layout.each_applied(&Wanted::union(plan.mentions.rows()), &mut |definition, shape| {
+            waiting.push((definition, shape))
+        });
+        while let Some((definition, shape)) = waiting.pop() {
+            let model = at(&plan.graph.definitions, definition).and_then(|it| at(&loaded.schema().models, it.model));
+            if let Some((model, defined)) = model.zip(at(&plan.defined, definition))
+                && seen.insert((definition, shape.fields.map(<[_]>::as_ptr)))
+            {
+                let layout = Layout::new(loaded, model.record, shape, Holder::Other, &defined.row)?;
+                layout.each_applied(&defined.row, &mut |definition, shape| waiting.push((definition, shape)));
+            }
+        }
+        Ok(())
     }
 
     /// The checker of routes and modules.
@@ -100,7 +116,7 @@ impl Engine {
     pub(crate) fn without_model(&self) -> Result<&Checker, Error> {
         let checker = force(&self.without_model, || {
             let plan = Plan::new(&self.book, Topic::WITHOUT_MODEL, false)?;
-            Ok(Box::new(Checker::new(Arc::new(plan), Arc::new(self.json_rows(u32::MAX)))))
+            Ok(Box::new(Checker::new(Arc::new(plan), Arc::new(RowType::new(&self.book.loaded, u32::MAX)))))
         });
         checker.map(Box::as_ref)
     }

@@ -3,9 +3,11 @@
 mod checker;
 mod engine;
 mod explain;
+mod listing;
 mod ruling;
 mod selection;
 mod sieve;
+mod solver;
 mod without_row;
 mod write;
 

@@ -4,6 +4,7 @@ use foldhash::HashMap;
 use policy_ir::{Error, ErrorKind, Field, FieldSet, Literal, Node, same, ticks};
 
 use super::ruling::undecided;
+use super::solver::Problem;
 use super::{Checker, Ruling, Sieve, Trace};
 use crate::fold::{Folder, Unknown, all, not};
 use crate::graph::{Builder, Fact, Id};
@@ -39,17 +40,42 @@ impl Checker {
         question: Question<'_>,
         trace: Option<&mut Trace>,
     ) -> Result<Selection, Error> {
-        let (plan, form) = (&*self.plan, self.plan.topic.form);
         if asking.asker.unchecked.is_some() {
             let sieve = Sieve::new(Node::TRUE, Some(Wanted::default()));
             return Ok(Selection { ruling: Ruling::ALLOW, sieve, kept: Vec::new(), assigned: Vec::new() });
         }
-        self.validate_asker(&asking)?;
-        let given = question.patch.map(|patch| patch.with_related(question.related));
+        let given = question.patch.map(|patch| patch.with_related(question.related, self.rows.fields()));
+        self.for_folding(asking, given.as_ref().map(Document::view), |asking, patch| {
+            self.fold_request(asking, question, patch, trace)
+        })
+    }
+
+    /// Gives `fold` a validated asker and the patch with its related rows, both linked if the plan needs that.
+    pub(super) fn for_folding<T>(
+        &self,
+        asking: Asking<'_>,
+        patch: Option<View<'_>>,
+        fold: impl for<'l> FnOnce(Asking<'l>, View<'l>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let Some(solver) = &self.solver else {
+            return self.validate_asker(&asking).and_then(|()| fold(asking, patch.unwrap_or(View::NOTHING)));
+        };
+        let problem = Problem { may_lack_user_rows: true, ..solver.problem([None, patch]) };
+        solver.solve(self, asking, problem, |asking, [_, patch]| fold(asking, patch))
+    }
+
+    fn fold_request(
+        &self,
+        asking: Asking<'_>,
+        question: Question<'_>,
+        patch: View<'_>,
+        trace: Option<&mut Trace>,
+    ) -> Result<Selection, Error> {
+        let (plan, form) = (&*self.plan, self.plan.topic.form);
         let (unknown, sent) = match form {
             Form::Creating => (Unknown::NewRow, self.rows.view(View::NOTHING.fields)),
             Form::Updating if question.is_open_ended => (Unknown::BothRows, View::NOTHING),
-            _ => (Unknown::StoredRow, given.as_ref().map_or(View::NOTHING, Document::view)),
+            _ => (Unknown::StoredRow, patch),
         };
         let touch = if form == Form::Stored { Touch::Names(question.fields) } else { Touch::Keys(sent) };
         let touched = self.rows.touched(touch, &plan.watched)?;
@@ -78,6 +104,7 @@ impl Checker {
         let mut selection = Selection { ruling, sieve: Sieve::new(rows, None), kept: Vec::new(), assigned: Vec::new() };
         if form == Form::Stored {
             self.add_masks(&mut folder, &mut selection.sieve)?;
+            selection.sieve.supplement = folder.supplement();
             return Ok(selection);
         }
         for (holds, fields) in
@@ -89,8 +116,17 @@ impl Checker {
         }
         let mut effects = Effects::default();
         for assignment in &plan.assignments {
-            if folder.truth(assignment.holds, None)? == Some(true) {
-                effects.assigned.push((assignment.field, folder.known(assignment.value)));
+            let lacking = || {
+                let name = ticks(self.rows.name(assignment.field));
+                Error::new(
+                    ErrorKind::Data,
+                    format!("the `set` of {name} reads the user's rows; give them as `user_related`"),
+                )
+            };
+            if folder.truth(assignment.holds, None)?.ok_or_else(lacking)? {
+                effects
+                    .assigned
+                    .push((assignment.field, folder.item(assignment.value, None).ok_or_else(lacking)?.value));
             }
         }
         let mut wanted = self.validate_patch(asking, sent, &effects, &selection.kept, unknown)?;
@@ -105,7 +141,7 @@ impl Checker {
         if let Some(patch) = question.patch {
             self.settle_patch(&mut folder, &mut selection, patch.view(), &effects)?;
         }
-        selection.assigned = effects.literals();
+        (selection.assigned, selection.sieve.supplement) = (effects.literals(), folder.supplement());
         Ok(selection)
     }
 
@@ -213,13 +249,19 @@ impl Checker {
         let validator = Validator { strict: false, ..asking.validator(Part::PATCH) };
         for (wanted, is_final) in [(&mentions.sent, false), (&mentions.new, true)] {
             for (index, inner) in wanted.fields().filter(|_| !(is_final && self.nulls_required(effects))) {
-                let column = Field::column_of(fields, index);
-                let (is_set, is_sent) = (is_final && effects.value_of(column).is_some(), patch.is_sent(column));
-                let is_given =
-                    is_set || (is_sent || patch.is_sent(index)) && !(is_final && always_kept.contains(Some(column)));
+                let columns = Field::columns_of(fields, index);
+                let is_set = |column| is_final && effects.value_of(column).is_some();
+                let is_named = |column| is_set(column) || patch.is_sent(column);
+                let is_given = columns.clone().any(|column| {
+                    let is_sent = patch.is_sent(column) || patch.is_sent(index);
+                    is_set(column) || is_sent && !(is_final && always_kept.contains(Some(column)))
+                });
+                // Where `readonly` may keep only some of a relation's columns, no one related row fits every stored row.
+                let may_keep = |column| is_final && ever_kept.contains(Some(column));
+                let is_mixed = columns.clone().nth(1).is_some() && columns.clone().any(may_keep);
                 if is_given
-                    && column != index
-                    && !(patch.is_sent(index) && (is_sent || is_set))
+                    && columns.clone().next() != Some(index)
+                    && (is_mixed || !patch.is_sent(index) || !columns.clone().all(is_named))
                     && unknown != Unknown::BothRows
                 {
                     let message = format!(
@@ -233,8 +275,9 @@ impl Checker {
                 if is_given && patch.is_sent(index) {
                     checked.add_field(index, inner);
                 }
-                let is_dropped = unknown == Unknown::NewRow && is_final && always_kept.contains(Some(column));
-                if !is_dropped && (!is_given || is_final && ever_kept.contains(Some(column))) {
+                let is_dropped =
+                    unknown == Unknown::NewRow && is_final && columns.clone().any(|it| always_kept.contains(Some(it)));
+                if !is_dropped && (!is_given || columns.clone().any(may_keep)) {
                     from_row.add_field(index, inner);
                 }
             }

@@ -2,13 +2,15 @@
 
 use std::sync::OnceLock;
 
-use policy_ir::{Error, FieldSet, Fields, Node};
+use policy_ir::{Error, FieldSet, Fields, Node, at};
 
 use super::Checker;
 use super::checker::raised_fields;
+use super::solver::{Problem, definition_code};
+use crate::fold::Supplement;
 use crate::graph::{Builder, Graph, Id, Source};
 use crate::input::json::refuse_relations;
-use crate::input::{Asker, Asking, Frame, Novelty, Options, Part, Touch, Validator};
+use crate::input::{Asker, Asking, Frame, Novelty, Options, Part, RowType, Touch, Validator, View};
 use crate::machine::{Code, Inputs, Outputs, Raised, Signals};
 use crate::plan::{Form, Wanted};
 use crate::rulebook::Rulebook;
@@ -16,6 +18,8 @@ use crate::rulebook::Rulebook;
 pub(crate) struct Sieve {
     /// The selected rows. Its paths start from `Root::Model` or an element, and its constants have their paths' types.
     pub rows: Node,
+    /// What `rows`, the masks and any conditions for keeping fields refer to.
+    pub supplement: Supplement,
     /// What a row must hold, where that is not what a check of a stored row asks.
     pub(super) wanted: Option<Wanted>,
     /// A field that a JSON row must give, even if it is optional.
@@ -30,6 +34,9 @@ pub(crate) struct Sieve {
 
 struct Compiled {
     code: Code,
+    /// For each of the supplement's definitions.
+    definitions: Vec<Code>,
+    reads_user_rows: bool,
     /// Nobody, since the code reads no asker.
     asker: Asker<'static>,
     /// The type of the rows promises all that is wanted of them.
@@ -42,7 +49,15 @@ fn is_sent_json(checker: &Checker) -> bool {
 
 impl Sieve {
     pub(super) fn new(rows: Node, wanted: Option<Wanted>) -> Sieve {
-        Sieve { rows, wanted, required: None, masks: Vec::new(), graph: None, compiled: OnceLock::new() }
+        Sieve {
+            rows,
+            supplement: Supplement::default(),
+            wanted,
+            required: None,
+            masks: Vec::new(),
+            graph: None,
+            compiled: OnceLock::new(),
+        }
     }
 
     pub(super) fn set_masks(&mut self, graph: Builder<'_>, masks: Vec<(Id, FieldSet)>) {
@@ -64,12 +79,23 @@ impl Sieve {
 
     #[cold]
     fn compile(&self, checker: &Checker) -> Box<Compiled> {
-        let (rows, mut made) = (&checker.rows, None);
-        let make = || self.finish(Builder::new(rows.loaded.schema(), rows.record, false), &[]);
+        let (linked, mut made) =
+            (checker.solver.as_ref().map(|_| RowType::new(&checker.rows.loaded, checker.rows.record)), None);
+        let (rows, schema) = (linked.as_ref().unwrap_or(&checker.rows), checker.rows.loaded.schema());
+        let make = || self.finish(Builder::new(schema, rows.record, false), &[]);
         let (graph, signals) = self.graph.as_deref().unwrap_or_else(|| made.insert(make()));
         let outputs = Outputs { signals, ranked_from: u32::MAX, screened: &[Source::Stored], ..Outputs::default() };
-        let are_rows_whole = self.wanted(checker).is_empty() && !is_sent_json(checker);
-        Box::new(Compiled { code: Code::new(graph, rows, outputs), asker: Asker::default(), are_rows_whole })
+        let are_rows_whole = self.wanted(checker).is_empty() && !is_sent_json(checker) && linked.is_none();
+        let mut reads_user_rows = graph.reads(Source::User);
+        let definitions = checker.plan.graph.definitions.iter().enumerate().map(|(number, definition)| {
+            let mut graph =
+                Builder::new(schema, at(&schema.models, definition.model).map_or(u32::MAX, |it| it.record), false);
+            let holds = self.supplement.definitions.get(number).map_or(Id::FALSE, |it| graph.on_stored_row(&it.body));
+            reads_user_rows |= graph.graph.reads(Source::User);
+            definition_code(&graph.finish(), holds, rows)
+        });
+        let (code, definitions) = (Code::new(graph, rows, outputs), definitions.collect());
+        Box::new(Compiled { code, definitions, reads_user_rows, asker: Asker::default(), are_rows_whole })
     }
 
     fn wanted<'w>(&'w self, checker: &'w Checker) -> &'w Wanted {
@@ -85,13 +111,15 @@ impl Sieve {
         options: &Options,
         row: &dyn Fields,
     ) -> Result<(bool, FieldSet), Error> {
-        let Compiled { code, asker, are_rows_whole } = &**self.compiled.get_or_init(|| self.compile(checker));
+        let compiled @ Compiled { code, asker, are_rows_whole, .. } =
+            &**self.compiled.get_or_init(|| self.compile(checker));
         if *are_rows_whole
-            && let Some(signals) = code.run_short(Inputs { asker, rows: [Some(row), None], touched: FieldSet::EMPTY })
+            && let Some(signals) =
+                code.run_short(Inputs { asker, linked_user: None, rows: [Some(row), None], touched: FieldSet::EMPTY })
         {
             return Ok(if MASKS { self.selection(signals) } else { (signals & 1 == 1, FieldSet::default()) });
         }
-        self.run_in_full(checker, code, Asking { book, options, asker }, row)
+        self.run_in_full(checker, compiled, Asking { book, options, asker, linked_user: None }, row)
     }
 
     #[inline(always)]
@@ -103,19 +131,29 @@ impl Sieve {
     fn run_in_full(
         &self,
         checker: &Checker,
-        code: &Code,
+        compiled: &Compiled,
         asking: Asking<'_>,
         row: &dyn Fields,
     ) -> Result<(bool, FieldSet), Error> {
-        let (stored, plan) = (checker.rows.view(row), &checker.plan);
+        let (plan, wanted) = (&checker.plan, self.wanted(checker));
         let (validator, mut touched) = (asking.validator(Part::STORED_ROW), FieldSet::default());
         if is_sent_json(checker) {
             touched = self.read_json(checker, validator, row)?;
         }
-        validator.mentioned(stored, plan.record, self.wanted(checker), Novelty::Stored)?;
-        let mut signals = Signals::default();
-        code.run(&Frame { stored, touched: &touched, ..asking.frame() }, false, &mut signals)?;
-        Ok(self.selection(&signals))
+        let run = |stored: View<'_>| {
+            validator.mentioned(stored, plan.record, wanted, Novelty::Stored)?;
+            let mut signals = Signals::default();
+            compiled.code.run(&Frame { stored, touched: &touched, ..asking.frame() }, false, &mut signals)?;
+            Ok(self.selection(&signals))
+        };
+        let (row, is_new) = (checker.rows.view(row), plan.topic.form == Form::Creating);
+        let Some(solver) = &checker.solver else { return run(row) };
+        if compiled.reads_user_rows {
+            return Err(Error::usage("this filter was made without the user's rows, so only a database can run it"));
+        }
+        let rows = if is_new { [None, Some(row)] } else { [Some(row), None] };
+        let problem = Problem { rows, wanted: [wanted; 2], codes: &compiled.definitions, may_lack_user_rows: false };
+        solver.solve(checker, asking, problem, |_, [stored, sent]| run(if is_new { sent } else { stored }))
     }
 
     /// Refuses a JSON row that the check of a write would, and gives the fields that it sends.

@@ -46,10 +46,11 @@ impl Checker {
         if asking.asker.unchecked.is_some() {
             return Ok([true; 2]);
         }
-        self.validate_asker(&asking)?;
-        let mut folder = Folder::new(&self.plan.graph, asking.frame(), Unknown::StoredRow)?;
-        let [own, any] = self.plan.acl_scope.map(|grants| folder.truth(grants, None));
-        Ok([own? == Some(true), any? == Some(true)])
+        self.for_folding(asking, None, |asking, _| {
+            let mut folder = Folder::new(&self.plan.graph, asking.frame(), Unknown::StoredRow)?;
+            let [own, any] = self.plan.acl_scope.map(|grants| folder.truth(grants, None));
+            Ok([own? == Some(true), any? == Some(true)])
+        })
     }
 
     /// The calls whose audience the asker is in, each with the condition under which a check needs it.

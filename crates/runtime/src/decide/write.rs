@@ -1,12 +1,12 @@
 //! Decides on a write that has its rows.
 
-use policy_ir::{Error, ErrorKind, FieldSet, Fields, at, same};
+use policy_ir::{Base, Error, ErrorKind, FieldSet, Fields, Type, at, same};
 
 use super::checker::{fields_of, raised_fields};
 use super::{Checker, Checkers, Ruling, Trace};
 use crate::graph::Fact;
-use crate::input::json::Document;
-use crate::input::{Asking, Effects, Frame, Novelty, Overlay, Part, Touch, View};
+use crate::input::json::{Datum, Document};
+use crate::input::{Asking, Effects, Frame, Item, Novelty, Overlay, Part, Touch, View};
 use crate::machine::{Raised, Signals};
 use crate::plan::OwnerRead;
 
@@ -26,9 +26,13 @@ impl Checkers {
             // A patch that moves a row fails without the newly related one, and one that repeats the stored value does
             // not. So that this confirms no guess, a caller who may not even leave the row where it is gets that refusal.
             let ([Some(stored), Some(patch)], ErrorKind::Data) = (given, error.kind()) else { return Err(error) };
-            let joins = (0..).zip(rows.fields()).filter_map(|(index, field)| Some([index, field.relation?.near]));
+            let joins = (0..)
+                .zip(rows.fields())
+                .flat_map(|(index, field)| field.joins().iter().map(move |it| [index, it.near]));
             let mut named = joins.filter(|&[_, column]| patch.is_sent(column)).flatten().peekable();
-            named.peek().ok_or_else(|| error.clone())?;
+            if named.peek().is_none() {
+                return Err(error);
+            }
             let unmoved = Overlay::new(rows.view(sent), named.map(|field| (field, stored.get(field))));
             checker.write(asking, given, &unmoved, trace).ok().filter(|(ruling, _)| !ruling.is_allow()).ok_or(error)
         })
@@ -41,7 +45,7 @@ impl Checker {
         raised_fields(signals, self.plan.withheld.len() as u32, fields_of(&self.plan.kept))
     }
 
-    /// False only if the write leaves its row as it was sent.
+    /// False only if the write leaves its row as it was sent. The signals of `kept` follow those of `withheld`.
     #[inline(always)]
     pub(crate) fn has_effects(&self, signals: u64) -> bool {
         let first_kept = signals.wrapping_shr(self.plan.withheld.len() as u32).trailing_zeros() as usize;
@@ -75,13 +79,35 @@ impl Checker {
         sent: &dyn Fields,
         mut trace: Option<&mut Trace>,
     ) -> Result<(Ruling, Effects<'a>), Error> {
-        let (plan, rows, sent) = (&*self.plan, &*self.rows, self.rows.view(sent));
-        let mut frame = Frame { stored: stored.unwrap_or(View::NOTHING), sent, ..asking.frame() };
-        let keyed = if stored.is_some() { &frame.stored } else { &frame.sent };
-        trace.iter_mut().for_each(|trace| self.note_key(keyed, trace));
-        if asking.asker.unchecked.is_some() {
-            return Ok((Ruling::ALLOW, Effects::default()));
-        }
+        let sent = self.rows.view(sent);
+        trace.iter_mut().for_each(|trace| self.note_key(&stored.unwrap_or(sent), trace));
+        let solver = match &self.solver {
+            _ if asking.asker.unchecked.is_some() => return Ok((Ruling::ALLOW, Effects::default())),
+            None => {
+                return self.judge_write(asking, [stored, patch], sent, [stored.unwrap_or(View::NOTHING), sent], trace);
+            }
+            Some(solver) => solver,
+        };
+        solver.solve(self, asking, solver.problem([stored, Some(sent)]), |linked, read| {
+            let (ruling, Effects { kept, assigned }) = self.judge_write(linked, [stored, patch], sent, read, trace)?;
+            // A value may come from one of the user's linked rows, which do not outlive this call.
+            let copy = |value| Datum::copy(Item::of(value), Type::of(Base::Json), self.rows.loaded.schema());
+            let assigned = assigned.iter().map(|&(field, value)| (field, asking.asker.answers.keep(copy(value))));
+            Ok((ruling, Effects { kept, assigned: assigned.collect() }))
+        })
+    }
+
+    /// Rules read the rows through `read`: the stored row and `sent` themselves, or their linked forms.
+    fn judge_write<'a>(
+        &'a self,
+        asking: Asking<'a>,
+        [stored, patch]: [Option<View<'_>>; 2],
+        sent: View<'_>,
+        read: [View<'_>; 2],
+        trace: Option<&mut Trace>,
+    ) -> Result<(Ruling, Effects<'a>), Error> {
+        let (plan, rows) = (&*self.plan, &*self.rows);
+        let mut frame = Frame { stored: read[0], sent: read[1], ..asking.frame() };
         if stored.is_some() {
             self.validate_stored(&frame, &Part::BEFORE)?;
         }

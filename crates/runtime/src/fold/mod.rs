@@ -3,23 +3,22 @@
 //! The result is a tree, which repeats what the graph shares. So a large shared condition is tested once, with the
 //! rest folded for each of its two values, and a tree that is still too large is refused.
 
+mod definitions;
+mod leaves;
 mod narrow;
 mod simplify;
 mod symbolic;
 
-use std::sync::Arc;
-
 use foldhash::HashMap;
 use policy_ir::limits::{FILTER_DEPTH, FILTER_SIZE};
-use policy_ir::{Error, ErrorKind, FieldSet, Literal, Node, Operand, Operator, Origin, Quantifier, Root, Value, at};
-use smallvec::SmallVec;
+use policy_ir::{Error, ErrorKind, FieldSet, Node, Operand, Origin, Quantifier, Root, Value, at};
 
-use self::narrow::narrow;
-use self::simplify::join;
+pub(crate) use self::definitions::Supplement;
+use self::leaves::Folded;
 pub(crate) use self::simplify::{all, any, not};
 pub(crate) use self::symbolic::comparisons;
-use crate::graph::{Builder, Expression, Graph, Id, Source};
-use crate::input::{Frame, Item};
+use crate::graph::{Builder, Expression, Graph, Id};
+use crate::input::{Frame, Item, overflow};
 
 /// A shared condition is tested just once when it has been copied this often, and the copies outweigh the graph.
 const COPIES: usize = 8;
@@ -39,17 +38,6 @@ pub(crate) enum Unknown {
     BothRows,
 }
 
-/// A value after folding.
-#[derive(Clone)]
-enum Folded<'a> {
-    Known(Item<'a>),
-    /// An attribute of an unknown row or element, with the expression that gives its type.
-    Open(Root, SmallVec<[u32; 4]>, Id),
-}
-
-/// A condition of a `Choose` that holds on some rows only.
-struct Undecided(Id, Node);
-
 /// Why a fold cannot go on.
 enum Interruption {
     Failed(Error),
@@ -68,6 +56,12 @@ pub(crate) struct Folder<'a> {
     /// The conditions that are taken to have these values.
     assumed: Vec<(Id, bool)>,
     answers: HashMap<Id, Value<'a>>,
+    /// The row of the definition that is being folded, if it is known.
+    row: Option<Item<'a>>,
+    /// Its definitions are folded when the first is needed.
+    supplement: Supplement,
+    /// It folds those definitions, so it leaves each use of one as it is.
+    is_defining: bool,
     /// The size of the trees made so far.
     spent: usize,
     /// Once this is set every condition folds to false, and the result is thrown away.
@@ -87,9 +81,14 @@ impl<'a> Folder<'a> {
                 folder.answers.insert(id, frame.answer(call.function, arguments.into_iter())?);
             } else if let Expression::Pattern(text) = *graph.get(id) {
                 folder.known(text).as_pattern()?;
+            } else if let Expression::Fitted(result) = *graph.get(id)
+                && matches!(folder.value(result, None, &[]), Ok(Folded::Formula(it)) if it.as_number().is_some())
+            {
+                return Err(overflow());
             }
             // What was folded so far took every later call to be null.
             folder.memos.clear();
+            folder.supplement = Supplement::default();
             folder.spent = 0;
         }
         Ok(folder)
@@ -97,8 +96,32 @@ impl<'a> Folder<'a> {
 
     /// A folder to which every call is null.
     pub(crate) fn without_calls(graph: &'a Graph, frame: Frame<'a>, unknown: Unknown) -> Folder<'a> {
-        let (memos, copies, assumed, answers) = Default::default();
-        Folder { graph, frame, unknown, memos, copies, assumed, answers, spent: 0, interruption: None }
+        let (memos, copies, assumed, answers, row, supplement, is_defining, spent, interruption) = Default::default();
+        Folder {
+            graph,
+            frame,
+            unknown,
+            memos,
+            copies,
+            assumed,
+            answers,
+            row,
+            supplement,
+            is_defining,
+            spent,
+            interruption,
+        }
+    }
+
+    /// Makes this the row of the definitions that are folded from now on, and gives the one before.
+    pub(crate) fn enter(&mut self, row: Option<Item<'a>>) -> Option<Item<'a>> {
+        self.memos.clear();
+        std::mem::replace(&mut self.row, row)
+    }
+
+    /// What the trees that were folded refer to.
+    pub(crate) fn supplement(self) -> Supplement {
+        self.supplement
     }
 
     fn call(&self, id: Id) -> Option<&'a crate::graph::Call> {
@@ -219,9 +242,13 @@ impl<'a> Folder<'a> {
 
     /// Whether it is quicker to fold a condition again than to remember it.
     fn is_simple(&self, id: Id) -> bool {
-        let is_plain = |id| !self.graph.type_of(id).is_list() && !matches!(self.graph.get(id), Expression::Choose(..));
+        let is_plain = |id| {
+            !self.graph.type_of(id).is_list()
+                && !matches!(self.graph.get(id), Expression::Choose(..) | Expression::Count(..))
+        };
         match *self.graph.get(id) {
             Expression::And(_) | Expression::Or(_) | Expression::Loop(..) => false,
+            Expression::Inlined(..) => false,
             Expression::Test(_, left, right) => is_plain(left) && is_plain(right),
             _ => true,
         }
@@ -256,6 +283,7 @@ impl<'a> Folder<'a> {
         match graph.get(id) {
             &Expression::Truth(value) => Node::Constant(value),
             &Expression::Not(inner) => not(self.condition(inner, element)),
+            &Expression::Inlined(_, inner) => self.condition(inner, element),
             Expression::And(parts) => all(parts.iter().map(|&part| self.condition(part, element))),
             Expression::Or(parts) => any(parts.iter().map(|&part| self.condition(part, element))),
             Expression::HasRole(roles) => Node::Constant(frame.asking.asker.roles.meets(roles)),
@@ -277,118 +305,6 @@ impl<'a> Folder<'a> {
                 }
             })),
             (Unknown::NewRow | Unknown::BothRows, _) => Node::Sends(fields.clone()),
-        }
-    }
-
-    /// A test or a loop. `chosen` gives values to the conditions of the `Choose`s in its operands.
-    fn leaf(&mut self, id: Id, element: Option<Item<'a>>, chosen: &[(Id, bool)]) -> Node {
-        let folded = match *self.graph.get(id) {
-            Expression::Test(operator, left, right) => self.value(left, element, chosen).and_then(|one| {
-                let other = self.value(right, element, chosen)?;
-                Ok(self.test(operator, [(left, one), (right, other)], self.graph.origin(id)))
-            }),
-            Expression::Loop(quantifier, list, body) => {
-                self.value(list, element, chosen).map(|list| self.each(quantifier, list, body, self.graph.origin(id)))
-            }
-            _ => Ok(Node::FALSE),
-        };
-        folded.unwrap_or_else(|Undecided(when, rows)| {
-            let [then, otherwise] =
-                [true, false].map(|value| self.leaf(id, element, &[chosen, &[(when, value)]].concat()));
-            if then == otherwise { then } else { any([all([rows.clone(), then]), all([not(rows), otherwise])]) }
-        })
-    }
-
-    fn value(&mut self, id: Id, element: Option<Item<'a>>, chosen: &[(Id, bool)]) -> Result<Folded<'a>, Undecided> {
-        let (graph, frame) = (self.graph, self.frame);
-        let open = |root| Ok(Folded::Open(root, SmallVec::new(), id));
-        let known = match *graph.get(id) {
-            Expression::Constant(ref constant) => constant.value(),
-            Expression::Source(Source::Namespace) => frame.asking.asker.namespace(),
-            Expression::Source(Source::Sent) if self.unknown == Unknown::BothRows => return open(Root::After),
-            Expression::Source(Source::Stored | Source::Sent) if self.unknown != Unknown::Nothing => {
-                return open(Root::Model);
-            }
-            Expression::Source(source) => return Ok(Folded::Known(frame.record(source).item())),
-            Expression::Field(record, field) => {
-                let is_patched =
-                    self.unknown == Unknown::StoredRow && *graph.get(record) == Expression::Source(Source::Sent);
-                if is_patched && frame.sent.is_sent(field) {
-                    return Ok(Folded::Known(frame.sent.get(field)));
-                }
-                return Ok(match self.value(record, element, chosen)? {
-                    Folded::Known(record) => Folded::Known(record.at(&[field])),
-                    Folded::Open(root, mut path, _) => {
-                        path.push(field);
-                        Folded::Open(root, path, id)
-                    }
-                });
-            }
-            Expression::Element(_) => return element.map_or(open(Root::Element), |item| Ok(Folded::Known(item))),
-            Expression::Now(seconds) => frame.asking.asker.now_plus(seconds),
-            Expression::Call(_) => self.answers.get(&id).copied().unwrap_or(Value::Missing),
-            Expression::Pattern(text) => return self.value(text, element, chosen),
-            Expression::AsFloat(number) => match self.value(number, element, chosen)? {
-                Folded::Known(number) => frame.asking.asker.answers.as_float(number.value),
-                open => return Ok(open),
-            },
-            Expression::Choose(ref cases, last) => {
-                for &(when, value) in cases {
-                    let given = chosen.iter().chain(&self.assumed).find(|(other, _)| *other == when);
-                    match given.map(|&(_, holds)| Node::Constant(holds)).unwrap_or_else(|| self.remembered(when)) {
-                        Node::Constant(true) => return self.value(value, element, chosen),
-                        Node::Constant(false) => {}
-                        rows => return Err(Undecided(when, rows)),
-                    }
-                }
-                return self.value(last, element, chosen);
-            }
-            _ => Value::Missing,
-        };
-        Ok(Folded::Known(Item::of(known)))
-    }
-
-    fn test(&mut self, operator: Operator, sides: [(Id, Folded<'a>); 2], origin: Origin) -> Node {
-        let graph = self.graph;
-        let operand = |(id, folded): &(Id, Folded<'a>)| match (folded, graph.get(*id)) {
-            (Folded::Open(root, path, _), _) => Operand::path(*root, path),
-            (_, Expression::Constant(constant)) => Operand::Constant(Arc::clone(constant)),
-            (Folded::Known(item), _) => Operand::literal(Literal::from_value(item.value).unwrap_or(Literal::Null)),
-        };
-        let [one, other] = &sides;
-        let is_null = |typed| if graph.is_nullable(typed) { Node::is_null(operand(one), origin) } else { Node::FALSE };
-        let node = match (&one.1, &other.1) {
-            (Folded::Known(left), Folded::Known(right)) => {
-                return Node::Constant(operator.apply(left.value, right.value));
-            }
-            (&Folded::Open(.., typed), _) if operator == Operator::IsNull => is_null(typed),
-            (Folded::Open(root, path, typed), Folded::Open(other_root, other_path, _)) => match operator {
-                _ if (root, path) != (other_root, other_path) => {
-                    Node::test(operator, operand(one), operand(other), origin)
-                }
-                Operator::Less | Operator::Greater => Node::FALSE,
-                _ => is_null(*typed).negated(),
-            },
-            (&Folded::Open(.., typed), _) | (_, &Folded::Open(.., typed)) => {
-                match Node::test(operator, operand(one), operand(other), origin) {
-                    Node::Test(test) => narrow(test, graph.type_of(typed), self.frame.loaded()),
-                    settled => settled,
-                }
-            }
-        };
-        self.spend(node.weight());
-        node
-    }
-
-    fn each(&mut self, quantifier: Quantifier, list: Folded<'a>, body: Id, origin: Origin) -> Node {
-        match list {
-            Folded::Known(list) => {
-                let on_each = list.elements().map(|element| self.condition(body, Some(element)));
-                join(quantifier == Quantifier::All, on_each)
-            }
-            Folded::Open(root, path, _) => {
-                Node::quantified(quantifier, Operand::path(root, &path), self.condition(body, None), origin)
-            }
         }
     }
 }

@@ -73,7 +73,8 @@ fn without_repeats(node: Node) -> Node {
 
 /// The test and its values, if the part is `x` in some values (or for an AND, not in them).
 fn membership(part: &Node, negated: bool) -> Option<(&Test, &[Literal])> {
-    let (test, holds) = leaf(part)?;
+    // A formula takes no `_in`.
+    let (test, holds) = leaf(part).filter(|(test, _)| test.left.root().is_some())?;
     match (test.operator, test.right.as_literal().filter(|_| holds != negated)?) {
         (Operator::In, Literal::List(values)) => Some((test, values)),
         (Operator::Equal, value) if !matches!(value, Literal::List(_)) => Some((test, std::slice::from_ref(value))),

@@ -6,9 +6,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
-use policy_ir::{
-    Base, Constant, FieldSet, Literal, Node, Operand, Operator, Origin, Quantifier, Root, Schema, Type, at,
-};
+use policy_ir::{Arithmetic, Base, Constant, FieldSet, Literal, Operator, Origin, Schema, Type, at};
 
 use super::{Call, Entry, Expression, Fact, Graph, Id, Source};
 
@@ -49,7 +47,7 @@ impl<'a> Builder<'a> {
         self.graph
     }
 
-    fn add(&mut self, expression: Expression, of: Type, is_nullable: bool, origin: Option<Origin>) -> Id {
+    pub(super) fn add(&mut self, expression: Expression, of: Type, is_nullable: bool, origin: Option<Origin>) -> Id {
         let (graph, state, keeps_places) = (&self.graph, &self.state, self.keeps_places);
         let place = |origin: Origin| keeps_places.then_some((origin.span, origin.rule));
         let own_place = place(origin.unwrap_or_default());
@@ -76,11 +74,11 @@ impl<'a> Builder<'a> {
         match *graph.get(id) {
             Expression::Element(_) => element = id,
             // A loop's body can read only its own element.
-            Expression::Loop(_, list, _) => element = element_of(list),
+            Expression::Loop(_, list, _) | Expression::Count(list, _) => element = element_of(list),
             _ => graph.each_part(id, |part| element = element.max(element_of(part))),
         }
         match graph.get(id) {
-            Expression::Call(_) | Expression::Pattern(_) => self.graph.fallible.push(id),
+            Expression::Call(_) | Expression::Pattern(_) | Expression::Fitted(_) => self.graph.fallible.push(id),
             Expression::Choose(..) => self.graph.choices.push(id),
             _ => {}
         }
@@ -88,7 +86,7 @@ impl<'a> Builder<'a> {
         id
     }
 
-    fn value(&mut self, expression: Expression, of: Type, is_nullable: bool) -> Id {
+    pub(super) fn value(&mut self, expression: Expression, of: Type, is_nullable: bool) -> Id {
         self.add(expression, of, is_nullable, None)
     }
 
@@ -96,7 +94,7 @@ impl<'a> Builder<'a> {
         self.value(expression, Type::of(Base::Bool), false)
     }
 
-    fn is_null_constant(&self, id: Id) -> bool {
+    pub(super) fn is_null_constant(&self, id: Id) -> bool {
         self.graph.constant(id).is_some_and(|constant| *constant.literal() == Literal::Null)
     }
 
@@ -112,11 +110,16 @@ impl<'a> Builder<'a> {
     pub(crate) fn source(&mut self, source: Source) -> Id {
         let base = match source {
             Source::Stored | Source::Sent => Base::Record(self.record),
+            Source::Row(record) => Base::Record(record),
             Source::User => Base::Record(self.schema.user),
             Source::Context => Base::Record(self.schema.context),
             Source::Namespace => Base::String,
         };
-        self.value(Expression::Source(source), Type::of(base), !matches!(source, Source::Stored | Source::Sent))
+        self.value(
+            Expression::Source(source),
+            Type::of(base),
+            !matches!(source, Source::Stored | Source::Sent | Source::Row(_)),
+        )
     }
 
     pub(crate) fn now(&mut self, seconds: i64) -> Id {
@@ -155,6 +158,20 @@ impl<'a> Builder<'a> {
             return value;
         }
         self.value(Expression::AsFloat(value), to, self.graph.is_nullable(value))
+    }
+
+    pub(super) fn arithmetic(&mut self, operator: Arithmetic, left: Id, right: Id) -> Id {
+        match operator.result(self.graph.type_of(left), self.graph.type_of(right)) {
+            Some(of) => self.value(Expression::Arithmetic(operator, left, right), of, true),
+            // Only the constant null has no number's type.
+            None => self.literal(Literal::Null),
+        }
+    }
+
+    /// The value in a form that can be stored or passed on.
+    pub(crate) fn fitted(&mut self, value: Id) -> Id {
+        let is_arithmetic = matches!(self.graph.get(value), Expression::Arithmetic(..));
+        if is_arithmetic { self.value(Expression::Fitted(value), self.graph.type_of(value), true) } else { value }
     }
 
     /// `of` is the type of all the values.
@@ -248,52 +265,5 @@ impl<'a> Builder<'a> {
         let nulls = [left, right].map(|value| self.is_null(value, Origin::default()));
         let parts = [self.test(Operator::Equal, left, right, Origin::default()), self.and(nulls)];
         self.or(parts)
-    }
-
-    /// Adds a condition tree. `resolve` gives each operand that is neither a constant nor an element.
-    pub(crate) fn tree(&mut self, node: &Node, resolve: &mut impl FnMut(&mut Self, &Operand) -> Id) -> Id {
-        self.tree_at(node, Id::FALSE, resolve)
-    }
-
-    /// Adds a condition tree whose every path starts from the stored row or an element.
-    pub(crate) fn on_stored_row(&mut self, node: &Node) -> Id {
-        self.tree(node, &mut |builder, operand| match operand {
-            Operand::Path(_, fields) => builder.attribute(Source::Stored, fields),
-            _ => builder.literal(Literal::Null),
-        })
-    }
-
-    fn tree_at(&mut self, node: &Node, element: Id, resolve: &mut impl FnMut(&mut Self, &Operand) -> Id) -> Id {
-        let mut operand = |builder: &mut Self, operand: &Operand| match operand {
-            Operand::Constant(constant) => builder.constant(Arc::clone(constant)),
-            Operand::Path(Root::Element, fields) => builder.path(element, fields),
-            _ => resolve(builder, operand),
-        };
-        match node {
-            Node::Constant(value) => Id::of(*value),
-            Node::Sends(fields) => self.touches(fields.clone()),
-            Node::And(parts) | Node::Or(parts) => {
-                let parts: Vec<Id> = parts.iter().map(|part| self.tree_at(part, element, resolve)).collect();
-                self.join(matches!(node, Node::And(_)), parts)
-            }
-            Node::Not(inner) => {
-                let inner = self.tree_at(inner, element, resolve);
-                self.not(inner)
-            }
-            Node::Test(test) => {
-                let (left, right) = (operand(self, &test.left), operand(self, &test.right));
-                self.test(test.operator, left, right, test.origin)
-            }
-            Node::Loop(each) => {
-                let list = operand(self, &each.list);
-                let of = self.graph.type_of(list);
-                let element = self.value(Expression::Element(list), of.element().unwrap_or(of), false);
-                let (body, if_empty) = (self.tree_at(&each.body, element, resolve), each.quantifier == Quantifier::All);
-                if body == Id::of(if_empty) || self.is_null_constant(list) {
-                    return Id::of(if_empty);
-                }
-                self.add(Expression::Loop(each.quantifier, list, body), Type::of(Base::Bool), false, Some(each.origin))
-            }
-        }
     }
 }

@@ -1,14 +1,19 @@
 //! The decision graph: typed expressions over the user, the context and the rows, in which equal parts are shared.
 //!
 //! It knows nothing of rules. A plan builds one, and the machine and the fold consume it. Logic is two-valued, and only
-//! a [`Call`] or an [`Expression::Pattern`] can fail.
+//! a [`Call`], an [`Expression::Pattern`] or an [`Expression::Fitted`] can fail.
 
 mod builder;
+mod trees;
 
 use std::sync::Arc;
 
 pub(crate) use builder::Builder;
-use policy_ir::{Base, Constant, FieldSet, Operator, Origin, Quantifier, Schema, Type, at, now_name, printable};
+use policy_ir::{
+    Arithmetic, Base, Constant, FieldSet, Operator, Origin, Predicate, Quantifier, Schema, Type, at, now_name,
+    printable,
+};
+pub(crate) use trees::Applied;
 
 use crate::roles::RoleSet;
 
@@ -32,6 +37,8 @@ pub(crate) enum Source {
     Stored,
     /// The new row of a write as the caller sent it, with any patch merged, before `readonly` and `set`.
     Sent,
+    /// The row that a [`Definition`] is applied to, with its record.
+    Row(u32),
     User,
     Context,
     Namespace,
@@ -79,6 +86,12 @@ pub(crate) enum Expression {
     Pattern(Id),
     /// An `Int` or a list of them, rounded as a `Float` field stores it.
     AsFloat(Id),
+    /// A number or a time of any size. Only a test, other arithmetic or a `Fitted` reads it.
+    Arithmetic(Arithmetic, Id, Id),
+    /// The result of arithmetic as a value of its type. It fails if the type cannot hold it.
+    Fitted(Id),
+    /// On how many of a list's elements a condition holds. It stands only on the left of a test.
+    Count(Id, Id),
     /// The value beside the first condition that holds, or else the last value.
     Choose(Box<[(Id, Id)]>, Id),
 
@@ -90,6 +103,10 @@ pub(crate) enum Expression {
     Test(Operator, Id, Id),
     /// A list, and a condition on its [`Element`](Expression::Element).
     Loop(Quantifier, Id, Id),
+    /// One of the graph's definitions holds on this related row, which is not null.
+    Apply(u32, Id),
+    /// The same condition, marked for an explanation as one of its plan's `inlined` predicates.
+    Inlined(u32, Id),
     /// The caller has one of these roles.
     HasRole(Box<RoleSet>),
     /// The request writes one of these fields or, for a read, names one.
@@ -104,6 +121,17 @@ pub(crate) struct Call {
     /// Reads no row and no other call, so that it can be settled before an async call is awaited.
     pub audience: Id,
     pub condition: Id,
+}
+
+/// A predicate on a related row. Definitions may apply each other in a cycle, and then mean its least fixed point.
+#[derive(Clone, Copy)]
+pub(crate) struct Definition {
+    pub predicate: Predicate,
+    pub model: u32,
+    /// Reads its row as [`Source::Row`], and neither of the request's.
+    pub holds: Id,
+    /// It applies only definitions of lower strata and, never under a negation, those of its own.
+    pub stratum: u32,
 }
 
 struct Entry {
@@ -124,7 +152,8 @@ pub(crate) struct Graph {
     /// Where each test and loop was first written, in the order of their ids.
     origins: Vec<(Id, Origin)>,
     pub calls: Vec<Call>,
-    /// The calls and the patterns. Each is evaluated even if no answer depends on it, so that the order of evaluation
+    pub definitions: Vec<Definition>,
+    /// The expressions that can fail. Each is evaluated even if no answer depends on it, so that the order of evaluation
     /// never decides whether a request is an error.
     pub fallible: Vec<Id>,
     /// Every `Choose`, each after those that it reads. Evaluating them in this order keeps recursion shallow.
@@ -142,6 +171,10 @@ impl Graph {
 
     pub(crate) fn constant(&self, id: Id) -> Option<&Constant> {
         if let Expression::Constant(constant) = self.get(id) { Some(constant) } else { None }
+    }
+
+    pub(crate) fn reads(&self, source: Source) -> bool {
+        self.entries.iter().any(|entry| entry.expression == Expression::Source(source))
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -174,7 +207,7 @@ impl Graph {
     pub(crate) fn name(&self, id: Id, schema: &Schema, rows: [&str; 2], element: &str) -> Option<String> {
         let ([stored, sent], name) = (rows, |id| self.name(id, schema, rows, element));
         Some(match *self.get(id) {
-            Expression::Source(Source::Stored) => stored.to_owned(),
+            Expression::Source(Source::Stored | Source::Row(_)) => stored.to_owned(),
             Expression::Source(Source::Sent) => sent.to_owned(),
             Expression::Source(Source::User) => "user".to_owned(),
             Expression::Source(Source::Context) => "context".to_owned(),
@@ -187,17 +220,32 @@ impl Graph {
             Expression::Call(call) => {
                 format!("{}()", printable(&at(&schema.externs, at(&self.calls, call)?.function)?.name))
             }
-            Expression::Pattern(value) | Expression::AsFloat(value) | Expression::Choose(_, value) => name(value)?,
+            Expression::Arithmetic(operator, left, right) => {
+                let side = |id| match self.get(id) {
+                    Expression::Constant(constant) => Some(constant.value().abridged()),
+                    Expression::Arithmetic(..) => Some(format!("({})", name(id)?)),
+                    _ => name(id),
+                };
+                format!("{} {} {}", side(left)?, operator.as_str(), side(right)?)
+            }
+            Expression::Count(list, _) => format!("count of {}", name(list)?),
+            Expression::Pattern(value)
+            | Expression::AsFloat(value)
+            | Expression::Fitted(value)
+            | Expression::Choose(_, value) => name(value)?,
             _ => return None,
         })
     }
 
     /// Visits the expressions that this one is made of.
     pub(crate) fn each_part(&self, id: Id, mut visit: impl FnMut(Id)) {
-        use Expression::*;
+        use Expression::{Arithmetic, *};
         match self.get(id) {
             Field(part, _) | Element(part) | Pattern(part) | AsFloat(part) | Not(part) => visit(*part),
-            Test(_, first, second) | Loop(_, first, second) => [*first, *second].into_iter().for_each(visit),
+            Fitted(part) | Apply(_, part) | Inlined(_, part) => visit(*part),
+            Test(_, first, second) | Loop(_, first, second) | Arithmetic(_, first, second) | Count(first, second) => {
+                [*first, *second].into_iter().for_each(visit)
+            }
             And(parts) | Or(parts) => parts.iter().copied().for_each(visit),
             Choose(cases, last) => cases.iter().flat_map(|&(when, value)| [when, value]).chain([*last]).for_each(visit),
             Call(call) => at(&self.calls, *call)

@@ -117,18 +117,21 @@ impl Answers<'_> {
         known.unwrap_or_else(|| memo(self.shared.unwrap_or(&self.own), function, arguments))
     }
 
-    /// An `Int` or a list of them as a `Float` field stores it. A list is kept here, as if it were an answer.
+    /// An `Int` or a list of them as a `Float` field stores it.
     pub(crate) fn as_float<'s>(&'s self, value: Value<'s>) -> Value<'s> {
         let float = |value| if let Value::Int(number) = value { Datum::Float(number as f64) } else { Datum::Null };
         match value {
             Value::Int(number) => Value::Float(number as f64),
-            Value::List(_) => {
-                let convert = || Ok(Checked::Parsed(Datum::list(value.elements().map(float).collect())));
-                let kept = self.of_call(u32::MAX, [value].into_iter()).answer.get_or_init(convert);
-                kept.as_ref().map_or(Value::Null, Checked::value)
-            }
+            Value::List(_) => self.keep(Datum::list(value.elements().map(float).collect())),
             other => other,
         }
+    }
+
+    /// Keeps a plain value for as long as the asker lives, as if it were an answer. Equal ones are kept once.
+    pub(crate) fn keep(&self, datum: Datum<'static>) -> Value<'_> {
+        let key = format!("{:?}", Literal::from_value(datum.value()));
+        let kept = memo(&self.own, u32::MAX, Some(key)).answer.get_or_init(|| Ok(Checked::Parsed(datum)));
+        kept.as_ref().map_or(Value::Null, Checked::value)
     }
 }
 
@@ -171,6 +174,11 @@ impl<'a> Frame<'a> {
     fn function(&self, memo: &Memo) -> Option<&'a Function> {
         self.asking.options.externs.get(&declared(self.loaded(), memo.function)?.name)
     }
+}
+
+#[cold]
+pub(crate) fn overflow() -> Error {
+    Error::input("the arithmetic of a `set` or of an extern's argument gives a value that its type cannot hold")
 }
 
 fn declared(loaded: &Loaded, function: u32) -> Option<&Extern> {

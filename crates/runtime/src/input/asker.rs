@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use policy_ir::{Error, FieldSet, Literal, Timestamp, Value};
+use policy_ir::{Error, FieldSet, Fields, Literal, Timestamp, Value};
 
 use super::answers::Answers;
 use super::subject::{CONTEXT, USER};
@@ -39,6 +39,11 @@ impl<'a> Asker<'a> {
             answers: Answers::default(),
             unchecked: None,
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn user_view<'v>(&'v self, linked: Option<&'v dyn Fields>) -> View<'v> {
+        linked.map_or_else(|| self.user.view(), |fields| View { fields, layout: None })
     }
 
     pub(crate) fn now(&self) -> Timestamp {
@@ -97,6 +102,8 @@ pub(crate) struct Asking<'a> {
     pub book: &'a Rulebook,
     pub options: &'a Options,
     pub asker: &'a Asker<'a>,
+    /// Stands in for the asker's user where rules read the user's rows.
+    pub linked_user: Option<&'a dyn Fields>,
 }
 
 impl<'a> Asking<'a> {
@@ -147,9 +154,9 @@ impl<'a> Frame<'a> {
     #[inline(always)]
     pub(crate) fn record(&self, source: Source) -> View<'a> {
         match source {
-            Source::User => self.asking.asker.user.view(),
+            Source::User => self.asking.asker.user_view(self.asking.linked_user),
             Source::Context => self.asking.asker.context.view(),
-            Source::Stored => self.stored,
+            Source::Stored | Source::Row(_) => self.stored,
             Source::Sent => self.sent,
             Source::Namespace => View::NOTHING,
         }

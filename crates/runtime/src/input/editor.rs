@@ -40,7 +40,7 @@ impl RowType {
 
     fn merge_json(&self, row: &mut impl Record, patch: &Json, document: &Document<'_>) -> Result<(), Error> {
         // A related row does not outlive the column that names it.
-        let is_named = |field: &&Field| field.relation.is_some_and(|keys| document.view().is_sent(keys.near));
+        let is_named = |field: &&Field| field.joins().iter().any(|join| document.view().is_sent(join.near));
         let mut moved: Vec<&Field> = self.fields().iter().filter(is_named).collect();
         if let Some(json) = row.as_json().filter(|_| !moved.is_empty()) {
             let stored = Reader::new(&self.loaded).row(Part::BEFORE, json, self.record)?;

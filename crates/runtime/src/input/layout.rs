@@ -32,6 +32,8 @@ pub(crate) struct StructField {
     pub variants: &'static [&'static str],
     /// Of the record that it holds, or holds a list of.
     pub nested: Option<Box<Layout>>,
+    /// For a relation, the struct of its rows, whether or not `nested` follows it.
+    pub related: Option<RecordShape>,
 }
 
 impl StructField {
@@ -79,6 +81,7 @@ impl Layout {
                 nullable: false,
                 variants: &[],
                 nested: None,
+                related: None,
             };
             let needed = wanted.get(index);
             let mut found =
@@ -128,10 +131,18 @@ impl Layout {
         left.collect()
     }
 
+    /// Visits each definition that is applied to a related row, with that row's struct.
+    pub(crate) fn each_applied(&self, wanted: &Wanted, visit: &mut dyn FnMut(u32, RecordShape)) {
+        for (slot, inner) in wanted.fields().filter_map(|(index, inner)| Some((self.slot(index)?, inner))) {
+            slot.related.into_iter().for_each(|shape| inner.applied().for_each(|definition| visit(definition, shape)));
+            slot.nested.iter().for_each(|nested| nested.each_applied(inner, visit));
+        }
+    }
+
     /// A to-one relation goes stale when its column changes, which only the two keys can show.
     fn can_verify(&self, index: u32, field: &Field) -> bool {
         let related = self.slot(index).and_then(|slot| slot.nested.as_ref()).filter(|_| !field.of.is_list());
-        related.zip(field.relation).is_none_or(|(related, keys)| self.holds(keys.near) && related.holds(keys.far))
+        related.is_none_or(|related| field.joins().iter().all(|join| self.holds(join.near) && related.holds(join.far)))
     }
 
     #[inline]
@@ -179,6 +190,9 @@ impl Fitting<'_> {
     }
 
     fn value(&self, of: Type, shape: Shape, slot: &mut StructField) -> Result<Option<Probe>, String> {
+        if let (Shape::Record(related), Some(_)) = (shape, &self.field.relation) {
+            slot.related = Some(related);
+        }
         match (of.element(), of.base, shape) {
             (Some(element), _, Shape::List(inner)) => {
                 let probe = self.value(element, inner(), slot)?;

@@ -14,6 +14,7 @@ impl Part<'static> {
     pub(crate) const BEFORE: Self = Part("before", ErrorKind::Data);
     pub(crate) const AFTER: Self = Part("after", ErrorKind::Input);
     pub(crate) const PATCH: Self = Part("patch", ErrorKind::Input);
+    pub(crate) const USER_RELATED: Self = Part("user_related", ErrorKind::Data);
     pub(crate) const RELATED: Self = Part("related", ErrorKind::Data);
 
     /// The row that a write is to store.

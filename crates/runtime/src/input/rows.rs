@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use policy_ir::{Error, Field, FieldSet, Fields, Record, at, ticks};
 
+use super::chain::Chain;
 use super::json::{Document, Reader, changed_key};
 use super::{Layout, Part, View};
 use crate::plan::Wanted;
@@ -16,6 +17,8 @@ pub(crate) struct RowType {
     pub layout: Option<Layout>,
     /// It has room for all that a `read` needs, where a patch of the owner field depends on one.
     pub holds_owner_read: bool,
+    /// The layouts of the structs that linking has met as related rows, by their record and the address of their shape.
+    pub(super) related: Chain<((u32, usize), Result<Layout, Error>)>,
 }
 
 /// A row that is ready to be read: a struct as it is, JSON once it is parsed.
@@ -46,6 +49,11 @@ pub(crate) enum Touch<'a> {
 }
 
 impl RowType {
+    /// The type of JSON rows.
+    pub(crate) fn new(loaded: &Arc<Loaded>, record: u32) -> RowType {
+        RowType { loaded: Arc::clone(loaded), record, layout: None, holds_owner_read: true, related: Chain::default() }
+    }
+
     #[inline]
     pub(crate) fn fields(&self) -> &[Field] {
         self.loaded.schema().fields(self.record)

@@ -84,6 +84,26 @@ impl<'a> Subject<'a> {
         Subject { record: Held::Owned(document, view.layout.cloned().map(Box::new)), complete: self.complete }
     }
 
+    pub(crate) fn is_nobody(&self) -> bool {
+        self.complete == u64::MAX
+    }
+
+    /// Gives a user that came as claims the rows of their relations. Nobody has none.
+    pub(crate) fn add_related(&mut self, related: &Document<'a>, schema: &Schema) -> Result<(), Error> {
+        related.require_relations(Part::USER_RELATED, schema.fields(schema.user))?;
+        if self.view().layout.is_some() {
+            return Err(Error::usage("this user is a struct, so it holds its related rows in its own fields"));
+        }
+        if !self.is_nobody()
+            && let Held::Owned(mut document, _) = self.owned(USER, schema).record
+        {
+            let mut document: Document<'a> = Document { slots: document.slots.drain(..).collect(), undeclared: None };
+            document.overwrite(related);
+            self.record = Held::Owned(document, None);
+        }
+        Ok(())
+    }
+
     /// Those of these attributes that are not known to be there whole.
     #[inline(always)]
     pub(crate) fn lacking(&self, attributes: u64) -> u64 {
@@ -227,9 +247,11 @@ pub(crate) fn verify(loaded: &Loaded, which: Which, shape: RecordShape) -> Resul
     shape.fields.map(layout).transpose().map(drop)
 }
 
-fn everything(schema: &Schema, record: u32) -> Wanted {
+/// All the attributes of a user or a context, without the relations.
+pub(crate) fn everything(schema: &Schema, record: u32) -> Wanted {
     let inner = |field: &Field| {
         if let Base::Record(inner) = field.of.base { everything(schema, inner) } else { Wanted::default() }
     };
-    (0..).zip(schema.fields(record).iter().map(inner)).collect()
+    let attributes = (0..).zip(schema.fields(record)).filter(|(_, field)| field.relation.is_none());
+    attributes.map(|(index, field)| (index, inner(field))).collect()
 }

@@ -2,7 +2,7 @@
 //! never decides whether a request is an error.
 
 use policy_ir::{
-    Base, Error, ErrorKind, Field, Probe, Relation, Scan, Type, Value, at, equal, printable, quote, ticks,
+    Base, Error, ErrorKind, Field, Join, Probe, Relation, Scan, Type, Value, at, equal, printable, quote, ticks,
 };
 
 use super::{Item, View};
@@ -125,8 +125,8 @@ impl Validator<'_> {
             if !matches!(item.value, Value::Missing | Value::Null | Value::List(_) | Value::Record(_)) {
                 continue;
             }
-            let checked = match field.relation {
-                Some(relation) => related(view, at(fields, relation.near), item, field, relation, novelty),
+            let checked = match &field.relation {
+                Some(relation) => related(view, fields, item, field, relation, novelty),
                 None if self.is_left_empty(view, item, field, inner) => self.empty(field, inner),
                 None => self.present(view, index, item.value, field),
             };
@@ -148,11 +148,8 @@ impl Validator<'_> {
 
     #[inline]
     fn present(self, view: View<'_>, index: u32, value: Value<'_>, field: &Field) -> Result<(), Fault> {
-        if let Some(layout) = view.layout.filter(|layout| !layout.holds(index)) {
-            return Err(Fault::new(format!(
-                "a rule reads it, but the struct {} has no such field",
-                ticks(layout.name)
-            )));
+        if let Some(name) = view.lacks(index) {
+            return Err(Fault::new(format!("a rule reads it, but the struct {} has no such field", ticks(name))));
         }
         if value.is_null() && !field.optional {
             let wanted = printable(&self.loaded.schema().type_name(field.of));
@@ -179,45 +176,49 @@ fn each<'a>(list: Item<'a>, mut check: impl FnMut(Item<'a>) -> Result<(), Fault>
         .try_for_each(|(index, item)| check(item).map_err(|fault| fault.within(format!("[{index}]"))))
 }
 
-/// Checks that the row carries the relation, and that it is the one which the row's column names.
+/// Checks that the row carries the relation, and that it is the one which the row's columns name.
 fn related(
     row: View<'_>,
-    column: Option<&Field>,
+    fields: &[Field],
     item: Item<'_>,
     field: &Field,
-    relation: Relation,
+    relation: &Relation,
     novelty: Novelty<'_>,
 ) -> Result<(), Fault> {
-    let near = row.value(relation.near);
-    let (is_new, has_moved) = match novelty {
-        Novelty::Stored => (false, false),
-        Novelty::New(has_moved) => (true, has_moved(relation.near)),
+    let (joins, near) = (&relation.joins, |join: &Join| row.value(join.near));
+    let (is_new, moved) = match novelty {
+        Novelty::Stored => (false, None),
+        Novelty::New(has_moved) => (true, joins.iter().find(|join| has_moved(join.near))),
     };
-    let stale = |found: String| {
-        let name = ticks(column.map_or("", |column| &column.name));
+    let stale = |found: &str, join: &Join| {
+        let name = ticks(at(fields, join.near).map_or("", |column| &column.name));
         let help = if is_new { "; the host gives the row that it now names as `related`" } else { "" };
-        Fault::new(format!("{found}, but {name} is {}{help}", near.abridged()))
+        Fault::new(format!("{found}, but {name} is {}{help}", near(join).abridged()))
     };
-    let joins = |other: Item<'_>| match (near, other.at(&[relation.far]).value) {
-        (_, Value::Missing) if has_moved => Err(stale("the related row has no key".to_owned())),
-        (Value::Missing, _) if !is_new || field.of.is_list() => Ok(()),
-        (near, Value::Missing) if !near.is_null() => Ok(()),
-        (near, far) if equal(near, far) => Ok(()),
-        (_, far) => Err(stale(format!("the related row is that of {}", far.abridged()))),
+    let is_joined = |other: Item<'_>| {
+        joins.iter().try_for_each(|join| match (near(join), other.at(&[join.far]).value) {
+            (_, Value::Missing) if moved.is_some() => Err(stale("the related row has no key", join)),
+            (Value::Missing, _) if !is_new || field.of.is_list() && joins.len() == 1 => Ok(()),
+            (near, Value::Missing) if !near.is_null() => Ok(()),
+            (near, far) if equal(near, far) => Ok(()),
+            (_, far) => Err(stale(&format!("the related row is that of {}", far.abridged()), join)),
+        })
     };
-    let far = View { layout: item.layout, ..View::NOTHING }.position(relation.far);
-    match item.value {
-        Value::List(list) if list.find(0, far, near, false).is_none() => Ok(()),
-        Value::List(_) => each(item, joins),
-        Value::Record(_) => joins(item),
-        Value::Null if field.optional && !field.of.is_list() => {
-            if near.is_null() {
-                Ok(())
-            } else {
-                Err(stale("the relation is null".to_owned()))
+    let far = |join: &Join| View { layout: item.layout, ..View::NOTHING }.position(join.far);
+    let may_be_null = field.optional && !field.of.is_list();
+    match (item.value, moved) {
+        (Value::List(list), _) if joins.iter().all(|it| list.find(0, far(it), near(it), false).is_none()) => Ok(()),
+        (Value::List(_), _) => each(item, is_joined),
+        (Value::Record(_), _) => is_joined(item),
+        (Value::Null, _) if may_be_null => match joins.first() {
+            Some(join) if !relation.may_lack && !joins.iter().any(|join| near(join).is_null()) => {
+                Err(stale("the relation is null", join))
             }
-        }
-        _ if has_moved => Err(stale("a rule reads this relation, which is not loaded".to_owned())),
+            _ => Ok(()),
+        },
+        // A column that is left out may hold anything, so only one that is given as null excuses its relation.
+        (Value::Missing, _) if may_be_null && joins.iter().any(|join| matches!(near(join), Value::Null)) => Ok(()),
+        (_, Some(join)) => Err(stale("a rule reads this relation, which is not loaded", join)),
         _ if is_new => {
             Err(Fault::new("a rule reads this relation, which is not loaded; the host gives it as `related`"))
         }

@@ -60,6 +60,11 @@ impl<'a> View<'a> {
         path.split_first().map_or(Item::MISSING, |(&first, rest)| self.get(first).at(rest))
     }
 
+    /// The name of the struct, if the record is one that has no such field.
+    pub(crate) fn lacks(self, field: u32) -> Option<&'static str> {
+        self.layout.map_or_else(|| self.fields.__lacks(field as usize), |it| (!it.holds(field)).then_some(it.name))
+    }
+
     /// Whether the record has the key at all.
     pub(crate) fn is_given(self, field: u32) -> bool {
         self.fields.is_given(self.position(field))

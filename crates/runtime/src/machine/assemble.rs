@@ -106,7 +106,7 @@ pub(super) fn listed<T>(table: &mut Vec<T>, item: T) -> u32 {
 
 /// Short code for the callers who have none of the roles by which the whole code looks conditions up.
 pub(crate) struct Common {
-    /// Those roles as bits.
+    /// Those roles as bits. A `RoleSet` would have to be searched for each high role of each caller.
     lacked_roles: Vec<u64>,
     pub code: Code,
     /// The ranked signals that are left, by their numbers in the whole code. The unranked ones keep their numbers.
@@ -114,6 +114,7 @@ pub(crate) struct Common {
 }
 
 impl Common {
+    /// Whether a caller with these roles has none of the lacked ones. Of the first 64, only those that match are visited.
     #[inline(always)]
     pub(crate) fn serves(&self, roles: &RoleSet) -> bool {
         let word = |role: u32| self.lacked_roles.get(role as usize / 64).copied().unwrap_or(0);
@@ -156,9 +157,11 @@ fn audience(graph: &Graph, id: Id) -> Option<&RoleSet> {
 fn looked_up(graph: &Graph, signals: &[Id]) -> HashSet<Id> {
     let first_role = |&id| Some((audience(graph, id)?.iter().next()?, id));
     let mut bound: Vec<(u32, Id)> = signals.iter().filter_map(first_role).collect();
+    if bound.len() <= SCANNED {
+        return HashSet::default();
+    }
     bound.sort_unstable();
-    let kept = if bound.len() > SCANNED { KEPT } else { SCANNED };
-    bound.into_iter().skip(kept).map(|(_, id)| id).collect()
+    bound.into_iter().skip(KEPT).map(|(_, id)| id).collect()
 }
 
 impl<'a> Assembler<'a> {
@@ -306,7 +309,8 @@ impl<'a> Assembler<'a> {
         self.is_common && self.is_looked_up(id)
     }
 
-    /// The instruction that works out each of these conditions for its audience alone, and raises any signal beside it.
+    /// The instruction that works out each of these conditions only for its audience. One that is paired with a signal
+    /// raises it.
     pub(super) fn by_role(&mut self, conditions: Vec<(Id, Option<u32>)>) -> Option<Instruction> {
         let may_hoist = std::mem::replace(&mut self.may_hoist, false);
         let mut table = BTreeMap::<u32, Vec<_>>::new();

@@ -14,6 +14,13 @@ const TEXTS: usize = 64;
 impl Assembler<'_> {
     pub(super) fn test(&mut self, routine: &mut Routine, id: Id, flag: u8) {
         let instruction = match *self.graph.get(id) {
+            Expression::Test(operator, left, right)
+                if [left, right].iter().any(|&side| matches!(self.graph.get(side), Expression::Arithmetic(..))) =>
+            {
+                let formulas = [left, right].map(|side| self.formula(routine, side));
+                Instruction::CompareExactly { operator, formulas, flag }
+            }
+            Expression::Apply(definition, row) => Instruction::Holds { definition, row: self.invariant(row), flag },
             Expression::Test(operator, left, right) => {
                 let [left, right] = [left, right].map(|side| self.value(routine, side));
                 Instruction::Plain(Step::Compare { operator, left, right, flag })

@@ -81,7 +81,8 @@ impl Assembler<'_> {
     }
 
     fn is_cheap(&self, id: Id) -> bool {
-        let is_scalar = |id| !self.graph.type_of(id).is_list() && !matches!(self.graph.get(id), Expression::Now(_));
+        let is_slow = |id| matches!(self.graph.get(id), Expression::Now(_) | Expression::Arithmetic(..));
+        let is_scalar = |id| !self.graph.type_of(id).is_list() && !is_slow(id);
         match *self.graph.get(id) {
             Expression::Test(Operator::IsNull, ..) => true,
             Expression::Test(Operator::In, left, right) => is_scalar(left) && self.graph.constant(right).is_some(),
@@ -172,7 +173,9 @@ impl Assembler<'_> {
         let settled = if value == neutral { &mut past } else { &mut *to };
         match *self.graph.get(id) {
             Expression::And(ref parts) | Expression::Or(ref parts) => self.parts(routine, parts, neutral, settled),
-            Expression::Loop(_, list, body) => self.elements(routine, list, body, neutral, settled),
+            Expression::Loop(_, list, body) => {
+                self.elements(routine, list, body, neutral, |routine, _| routine.jump(Flags::default(), true, settled))
+            }
             _ => {}
         }
         if value == neutral {
@@ -196,8 +199,16 @@ impl Assembler<'_> {
         others.into_iter().for_each(|part| self.branch(routine, part, !neutral, settled));
     }
 
-    /// Jumps to `settled` at the first element on which the body is not neutral.
-    fn elements(&mut self, routine: &mut Routine, list: Id, body: Id, neutral: bool, settled: &mut Label) {
+    /// Loops over a list. `found` adds what to do on an element where the body is not neutral, which must end in a
+    /// jump: out of the loop, or to the label that goes on with it.
+    pub(super) fn elements(
+        &mut self,
+        routine: &mut Routine,
+        list: Id,
+        body: Id,
+        neutral: bool,
+        found: impl FnOnce(&mut Routine, &mut Label),
+    ) {
         // What does not depend on the element is worked out before the loop. So no other loop runs inside this one
         // unless it is over a part of the element, and all loops over one list can share their slots.
         let mut waiting = vec![body];
@@ -211,6 +222,9 @@ impl Assembler<'_> {
                 }
                 Expression::And(ref parts) | Expression::Or(ref parts) => waiting.extend(parts),
                 Expression::Loop(_, _, inner) => waiting.push(inner),
+                Expression::Test(_, count, _) if let Expression::Count(_, inner) = *self.graph.get(count) => {
+                    waiting.extend((!self.graph.is_invariant(count)).then_some(inner));
+                }
                 _ => {}
             }
         }
@@ -224,7 +238,7 @@ impl Assembler<'_> {
         routine.push_jumping(Instruction::Next { list: source, element, key, by: 0 }, &mut done);
         of.into_iter().for_each(|of| self.load_members(routine, of, element));
         self.branch(routine, body, neutral, &mut again);
-        routine.jump(Flags::default(), true, settled);
+        found(routine, &mut again);
         routine.bind_at(again, head);
         routine.bind(done);
     }

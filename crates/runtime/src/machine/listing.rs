@@ -2,7 +2,7 @@
 
 use policy_ir::{FieldSet, Probe, Scan, at, quote};
 
-use super::{Code, Flags, Gate, Instruction, Operand, Step};
+use super::{Code, Flags, Gate, Instruction, Operand, Step, Term};
 
 fn bits(word: u64) -> impl Iterator<Item = u32> {
     (0..u64::BITS).filter(move |bit| word >> bit & 1 == 1)
@@ -96,7 +96,21 @@ impl Code {
             Some(constant) => constant.value().abridged(),
             None => format!("v{index}"),
         };
+        let formula = |formula| {
+            let term = |term: &Term| match *term {
+                Term::Push(value) => operand(value),
+                Term::Apply(operator) => operator.as_str().to_owned(),
+            };
+            format!("({})", joined(at(&self.formulas, formula).into_iter().flatten().map(term), " "))
+        };
         match *instruction {
+            Fit { formula: index, to, .. } => format!("v{to} = {}", formula(index)),
+            Count { is_start: true, to } => format!("v{to} = 0"),
+            Count { is_start: false, to } => format!("v{to} += 1"),
+            CompareExactly { operator, formulas: [left, right], flag } => {
+                format!("f{flag} = {} {} {}", formula(left), operator.as_str(), formula(right))
+            }
+            Holds { definition, row, flag } => format!("f{flag} = definition {definition} holds on {}", operand(row)),
             Plain(Step::Scan { record, .. }) => format!("scan v{record}"),
             Member { record, field, to, .. } => format!("v{to} = field {field} of v{record}"),
             Namespace { to } => format!("v{to} = namespace"),

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 pub(crate) use assemble::{Common, Outputs};
 use foldhash::HashMap;
-use policy_ir::{Constant, FieldSet, IndexSet, Operator, Scan, flag_if};
+use policy_ir::{Arithmetic, Base, Constant, FieldSet, IndexSet, Operator, Scan, flag_if};
 
 pub(crate) use self::steps::Inputs;
 use self::table::Table;
@@ -83,6 +83,14 @@ pub(crate) struct Code {
     paths: Vec<(Source, Vec<u32>)>,
     calls: Vec<(u32, Vec<Operand>)>,
     by_role: Vec<ByRole>,
+    formulas: Vec<Box<[Term]>>,
+}
+
+/// A step of a formula in postfix order, which works on a stack of exact numbers.
+#[derive(Clone, Copy, Debug)]
+enum Term {
+    Push(Operand),
+    Apply(Arithmetic),
 }
 
 /// Conditions that hold only for callers with certain roles.
@@ -185,11 +193,19 @@ enum Instruction {
     Pattern { from: Operand, to: Slot },
     /// Makes one of the code's calls, which may fail.
     Call { call: u32, to: Slot },
+    /// Works out one of the code's formulas, and fails if the type cannot hold the result.
+    Fit { formula: u32, base: Base, to: Slot },
+    /// Starts a count at 0, or adds 1 to it.
+    Count { is_start: bool, to: Slot },
 
     // These set flags.
     HasRole { set: u32, flag: u8 },
     Touches { set: u32, flag: u8 },
     Is { fact: Fact, flag: u8 },
+    /// Compares the results of two of the code's formulas.
+    CompareExactly { operator: Operator, formulas: [u32; 2], flag: u8 },
+    /// Whether a definition was found to hold on a linked row.
+    Holds { definition: u32, row: Operand, flag: u8 },
 
     // Control. A jump is counted from the next instruction.
     /// Jumps if the flags hold or, without `if_held`, if they do not.

@@ -1,10 +1,11 @@
 //! The interpreter.
 
-use policy_ir::{Error, FieldSet, Value, at};
+use policy_ir::{Error, FieldSet, Number, Operator, Value, at};
+use smallvec::SmallVec;
 
 use super::steps::{Inputs, get, put, set};
-use super::{Code, FEW_SLOTS, Instruction, Operand, SCRATCH, Signals, Slot};
-use crate::input::{Asking, Frame, View};
+use super::{Code, FEW_SLOTS, Instruction, Operand, SCRATCH, Signals, Slot, Term};
+use crate::input::{Asking, Frame, Linked, View, overflow};
 
 /// Code with at most this many slots runs on the stack.
 const MANY_SLOTS: usize = 128;
@@ -38,14 +39,37 @@ impl Code {
             }
         };
         let (slots, signals) = (&mut [Value::Missing; FEW_SLOTS], &mut Signals::default());
-        let Some(raised) =
-            self.run_in(slots, Inputs { asker: asking.asker, rows: [None, None], touched: FieldSet::EMPTY })
-        else {
+        let Some(raised) = self.run_in(slots, Inputs::of(asking, [None, None], FieldSet::EMPTY)) else {
             return Machine { code: self, frame: &asking.frame(), signals, may_stop: false }.start(&mut finish);
         };
         signals.add_bits(raised);
         finish(signals, slots);
         Ok(())
+    }
+
+    /// `None` if a value in it is null.
+    fn work_out<'a>(&'a self, slots: &[Value<'a>], formula: u32) -> Option<Number> {
+        let mut stack = SmallVec::<[Number; 4]>::new();
+        for term in at(&self.formulas, formula)? {
+            let number = match *term {
+                Term::Push(operand) => Number::of(self.read(slots, operand))?,
+                Term::Apply(operator) => {
+                    let right = stack.pop()?;
+                    operator.apply(stack.pop()?, right)
+                }
+            };
+            stack.push(number);
+        }
+        stack.pop()
+    }
+
+    #[inline(never)]
+    fn compare_exactly<'a>(&'a self, slots: &[Value<'a>], operator: Operator, formulas: [u32; 2]) -> bool {
+        match formulas.map(|formula| self.work_out(slots, formula)) {
+            [left, _] if operator == Operator::IsNull => left.is_none(),
+            [Some(left), Some(right)] => operator.admits(left.cmp(&right)),
+            _ => false,
+        }
     }
 
     #[inline(never)]
@@ -82,7 +106,7 @@ impl<'a> Machine<'_, 'a> {
         let (frame, rows) = (self.frame, [Some(self.frame.stored.fields), Some(self.frame.sent.fields)]);
         let flags = self
             .code
-            .take_inputs(slots, Inputs { asker: frame.asking.asker, rows, touched: frame.touched })
+            .take_inputs(slots, Inputs::of(frame.asking, rows, frame.touched))
             .map_err(|row| frame.unsound(row))?;
         self.execute(slots, self.code.start, flags).map(|_| finish(self.signals, slots))
     }
@@ -105,6 +129,12 @@ impl<'a> Machine<'_, 'a> {
                     set(&mut flags, flag, at(&code.field_sets, index).is_some_and(|it| frame.touched.meets(it)))
                 }
                 Is { fact, flag } => set(&mut flags, flag, frame.facts & fact.bit_if(true) != 0),
+                CompareExactly { operator, formulas, flag } => {
+                    set(&mut flags, flag, code.compare_exactly(slots, operator, formulas))
+                }
+                Holds { definition, row, flag } => {
+                    set(&mut flags, flag, Linked::rank(code.read(slots, row), definition).is_some())
+                }
 
                 Jump { flags: wanted, if_held, by } => {
                     if wanted.hold(flags) == if_held {
@@ -142,6 +172,8 @@ impl<'a> Machine<'_, 'a> {
                 | Now { to, .. }
                 | AsFloat { to, .. }
                 | Pattern { to, .. }
+                | Fit { to, .. }
+                | Count { to, .. }
                 | Call { to, .. } => {
                     put(slots, to, self.uncommon_value(slots, instruction)?);
                 }
@@ -166,6 +198,13 @@ impl<'a> Machine<'_, 'a> {
             Instruction::Now { seconds, .. } => Some(frame.asking.asker.now_plus(seconds)),
             Instruction::AsFloat { from, .. } => Some(frame.asking.asker.answers.as_float(code.read(slots, from))),
             Instruction::Pattern { from, .. } => Some(code.read(slots, from).as_pattern()?),
+            Instruction::Fit { formula, base, .. } => {
+                code.work_out(slots, formula).map(|number| number.to_value(base).ok_or_else(overflow)).transpose()?
+            }
+            Instruction::Count { is_start, to } => Some(Value::Int(match *get(slots, to) {
+                Value::Int(count) if !is_start => count + 1,
+                _ => 0,
+            })),
             Instruction::Call { call, .. } => {
                 let answer = |(function, arguments): &(u32, Vec<Operand>)| {
                     frame.answer(*function, arguments.iter().map(|&argument| code.read(slots, argument)))

@@ -6,15 +6,24 @@ use policy_ir::{FieldSet, Fields, Operator, Scan, Value, at, flag_if};
 
 use super::{Code, FEW_SLOTS, Instruction, Operand, Slot, Step, through};
 use crate::graph::Source;
-use crate::input::{Asker, Subject, View};
+use crate::input::{Asker, Asking, View};
 
 /// The part of a frame that every run starts from, and all that short code needs.
 #[derive(Clone, Copy)]
 pub(crate) struct Inputs<'t, 'a> {
     pub asker: &'a Asker<'a>,
+    /// As in [`Asking`].
+    pub linked_user: Option<&'a dyn Fields>,
     /// The stored row and the sent one.
     pub rows: [Option<&'a dyn Fields>; 2],
     pub touched: &'t FieldSet,
+}
+
+impl<'t, 'a> Inputs<'t, 'a> {
+    #[inline(always)]
+    pub(super) fn of(asking: Asking<'a>, rows: [Option<&'a dyn Fields>; 2], touched: &'t FieldSet) -> Self {
+        Inputs { asker: asking.asker, linked_user: asking.linked_user, rows, touched }
+    }
 }
 
 impl Code {
@@ -51,11 +60,11 @@ impl Code {
     pub(super) fn take_inputs<'a>(
         &self,
         slots: &mut [Value<'a>],
-        Inputs { asker, rows: [stored, sent], touched }: Inputs<'_, 'a>,
+        Inputs { asker, linked_user, rows: [stored, sent], touched }: Inputs<'_, 'a>,
     ) -> Result<u64, Source> {
         let ([user, context], [of_stored, of_sent]) = (&self.attributes, &self.rows);
-        load(&asker.user, user, slots);
-        load(&asker.context, context, slots);
+        load(|| asker.user_view(linked_user), user, slots);
+        load(|| asker.context.view(), context, slots);
         let held = asker.roles.low_bits();
         let mut flags = self.roles.iter().fold(0, |flags, &(roles, flag)| flags | flag_if(flag, held & roles != 0));
         if !touched.is_empty() {
@@ -106,9 +115,9 @@ impl Code {
 }
 
 #[inline(always)]
-fn load<'a>(subject: &'a Subject<'_>, attributes: &[(u32, Slot)], slots: &mut [Value<'a>]) {
+fn load<'a>(subject: impl FnOnce() -> View<'a>, attributes: &[(u32, Slot)], slots: &mut [Value<'a>]) {
     if !attributes.is_empty() {
-        let view = subject.view();
+        let view = subject();
         view.fields.__load(attributes, view.layout.map_or(&[], |layout| &layout.positions), slots);
     }
 }

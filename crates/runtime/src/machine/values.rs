@@ -5,7 +5,7 @@ use std::sync::Arc;
 use policy_ir::{Probe, Scan, at};
 
 use super::assemble::{Assembler, Label, Routine, listed};
-use super::{Instruction, Operand, SCRATCH, SENT, STORED, Slot, Step};
+use super::{Flags, Instruction, Operand, SCRATCH, SENT, STORED, Slot, Step, Term};
 use crate::graph::{Expression, Id, Source};
 use crate::input::Layout;
 
@@ -22,11 +22,30 @@ enum Order<'a> {
 impl<'a> Assembler<'a> {
     /// The operand for a value, at this point of the routine.
     pub(super) fn value(&mut self, routine: &mut Routine, id: Id) -> Operand {
-        // Reading the clock is slow, so it waits until a test needs it.
-        let Expression::Now(seconds) = *self.graph.get(id) else { return self.invariant(id) };
+        match *self.graph.get(id) {
+            // Reading the clock is slow, so it waits until a test needs it.
+            Expression::Now(_) => {}
+            Expression::Count(..) if !self.graph.is_invariant(id) => {}
+            _ => return self.invariant(id),
+        }
         let to = self.slot_of(id, 1);
-        routine.push(Instruction::Now { seconds, to });
+        self.compute(routine, id, to);
         Operand(to)
+    }
+
+    /// Lists arithmetic, or a lone value, among the code's formulas.
+    pub(super) fn formula(&mut self, routine: &mut Routine, id: Id) -> u32 {
+        let (mut terms, mut waiting) = (Vec::new(), vec![id]);
+        while let Some(id) = waiting.pop() {
+            terms.push(match *self.graph.get(id) {
+                Expression::Arithmetic(operator, left, right) => {
+                    waiting.extend([left, right]);
+                    Term::Apply(operator)
+                }
+                _ => Term::Push(self.value(routine, id)),
+            });
+        }
+        listed(&mut self.code.formulas, terms.into_iter().rev().collect())
     }
 
     /// The first of the slots that belong to an expression.
@@ -50,7 +69,7 @@ impl<'a> Assembler<'a> {
             Expression::Constant(ref constant) => {
                 Operand(listed(&mut self.code.constants, Arc::clone(constant)) | Operand::CONSTANT)
             }
-            Expression::Source(Source::Stored) => Operand(STORED),
+            Expression::Source(Source::Stored | Source::Row(_)) => Operand(STORED),
             Expression::Source(Source::Sent) => Operand(SENT),
             // These are read only by their attributes.
             Expression::Source(Source::User | Source::Context) => Operand::NOTHING,
@@ -75,6 +94,18 @@ impl<'a> Assembler<'a> {
         let graph = self.graph;
         match *graph.get(id) {
             Expression::Source(_) => routine.push(Instruction::Namespace { to }),
+            Expression::Now(seconds) => routine.push(Instruction::Now { seconds, to }),
+            Expression::Fitted(result) => {
+                let formula = self.formula(routine, result);
+                routine.push(Instruction::Fit { formula, base: graph.type_of(id).base, to });
+            }
+            Expression::Count(list, body) => {
+                routine.push(Instruction::Count { is_start: true, to });
+                self.elements(routine, list, body, false, |routine, again| {
+                    routine.push(Instruction::Count { is_start: false, to });
+                    routine.jump(Flags::default(), true, again);
+                });
+            }
             Expression::Pattern(text) => routine.push(Instruction::Pattern { from: self.invariant(text), to }),
             Expression::AsFloat(number) => routine.push(Instruction::AsFloat { from: self.invariant(number), to }),
             Expression::Choose(ref cases, last) => {

@@ -23,10 +23,10 @@ type Groups = Vec<(Id, FieldSet)>;
 impl Plan {
     /// With `is_explained`, the plan keeps its workings and the place of every comparison.
     pub(crate) fn new(book: &Rulebook, topic: Topic, is_explained: bool) -> Result<Plan, Error> {
-        Planner::new(book, topic, is_explained).plan(topic, is_explained).ok_or_else(|| {
+        Planner::new(book, topic, is_explained).plan(topic).ok_or_else(|| {
             let message = format!(
                 "the rules for this request expand past {PLAN_SIZE} comparisons or {CALLS} extern calls, or chain too \
-                 many `readonly` conditions"
+                 many `readonly` conditions or uses of `_can`"
             );
             Error::new(ErrorKind::Policy, message)
         })
@@ -34,10 +34,10 @@ impl Plan {
 }
 
 /// The ACL and the rules that decide one action.
-struct Judgement {
+pub(super) struct Judgement {
     clauses: Vec<PlannedClause>,
     baseline: Id,
-    rules: Vec<PlannedRule>,
+    pub rules: Vec<PlannedRule>,
 }
 
 impl Judgement {
@@ -61,7 +61,7 @@ struct Withholding {
 }
 
 impl Planner<'_> {
-    fn plan(mut self, topic: Topic, is_explained: bool) -> Option<Plan> {
+    fn plan(mut self, topic: Topic) -> Option<Plan> {
         let row = self.new_row(topic)?;
         let replaced = |field| row.replaced.get(&field).copied();
         let reading = Reading { replaced: &replaced, ..Reading::new(topic) };
@@ -75,7 +75,7 @@ impl Planner<'_> {
             (0..).zip(self.fields()).filter(|(_, field)| field.relation.is_none()).map(|(index, _)| index).collect();
         all_fields.insert(None);
         let (withheld, refused_fields) = self.field_groups(&judgement, &all_fields, &row, topic.form)?;
-        let [no_grant, ..] = self.refusals(&judgement);
+        let no_grant = self.no_grant(&judgement);
 
         self.want_new_row(topic.form, &row);
         let mut findings = [row.conflicts.clone(), self.dropped(&row, topic.form)].concat();
@@ -100,13 +100,16 @@ impl Planner<'_> {
 
         let mut watched: FieldSet = owner_read.iter().map(|read| read.field).collect();
         withheld.iter().for_each(|(_, fields)| watched.add(fields));
-        let (kept, acl_scope) = (self.kept(&row), self.acl_scope(reading)?);
+        let (kept, acl_scope) = (self.kept(&row, topic.form), self.acl_scope(reading)?);
+        let defined = self.define()?;
         let derived_roles = std::mem::take(&mut self.derived_roles).into_iter();
         let derived_roles = derived_roles.map(|(role, conditions)| (role, self.graph.or(conditions))).collect();
         self.spend(0)?;
         self.settle_calls();
         let Judgement { clauses, baseline, rules } = judgement;
-        let workings = || Box::new(Workings { rules: [rules, row.rules].concat(), clauses, baseline, lacks_chown });
+        let workings = |inlined| {
+            Box::new(Workings { rules: [rules, row.rules].concat(), clauses, baseline, lacks_chown, inlined })
+        };
         Some(Plan {
             topic,
             record: self.model.map_or(u32::MAX, |model| model.record),
@@ -118,10 +121,11 @@ impl Planner<'_> {
             assignments: row.assignments.into_values().filter(|it| it.holds != Id::FALSE).collect(),
             watched,
             mentions: self.mentions,
+            defined,
             owner_read,
             derived_roles,
             acl_scope,
-            workings: is_explained.then(workings),
+            workings: self.inlined.map(workings),
         })
     }
 
@@ -164,6 +168,7 @@ impl Planner<'_> {
     /// The condition with each of the request's rows as `model`.
     pub(super) fn on_each_row(&mut self, tree: &Node, reading: Reading<'_>) -> Option<Vec<Id>> {
         let rows: &[Root] = match reading.topic.form {
+            _ if reading.only_row.is_some() => &[Root::Model],
             Form::Stored => &[Root::Before],
             Form::Creating => &[Root::After],
             Form::Updating => &[Root::Before, Root::After],
@@ -171,15 +176,13 @@ impl Planner<'_> {
         rows.iter().map(|&model| self.condition(tree, Reading { model, ..reading })).collect()
     }
 
-    /// That nothing grants the request, that a restriction blocks it, and that a deny rule fires.
-    fn refusals(&mut self, judgement: &Judgement) -> [Id; 3] {
+    fn no_grant(&mut self, judgement: &Judgement) -> Id {
         let granted = self.graph.or([judgement.baseline].into_iter().chain(judgement.holding(RuleEffect::Allow)));
-        let [restricted, denied] =
-            [RuleEffect::Restrict, RuleEffect::Deny].map(|it| self.graph.or(judgement.holding(it)));
-        [self.graph.not(granted), restricted, denied]
+        self.graph.not(granted)
     }
 
-    /// For each run of like findings, that one of them holds. Those of no grant only share out `no_grant` by cause.
+    /// For each run of like findings, that one of them holds. For those of no grant that is simply `no_grant`, so the list
+    /// must have one of them, even one that never holds.
     fn by_kind(&mut self, findings: &[Finding], no_grant: Id) -> Vec<(Kind, Id)> {
         let whole = |run: &[Finding]| match run.first()?.kind {
             Kind::NoGrant => Some((Kind::NoGrant, no_grant)),
@@ -255,12 +258,18 @@ impl Planner<'_> {
         Some((groups.into_iter().map(|((withheld, ..), fields)| (withheld.narrow, fields)).collect(), findings))
     }
 
-    /// That the caller may take another action on the stored row, and the judgement behind that.
-    fn may(&mut self, action: u32, reading: Reading<'_>, needed_when: Id) -> Option<(Id, Judgement)> {
-        let topic = Topic::of(self.schema, reading.topic.model_and_action?.0, action);
-        let judgement = self.judgement(Reading { needed_when, ..Reading::new(topic) })?;
-        let refusals = self.refusals(&judgement);
+    /// That the caller may take the reading's action, field lists aside, and the judgement behind that.
+    pub(super) fn may(&mut self, reading: Reading<'_>) -> Option<(Id, Judgement)> {
+        let judgement = self.judgement(reading)?;
+        let objections = judgement.holding(RuleEffect::Restrict).chain(judgement.holding(RuleEffect::Deny));
+        let refusals = [self.no_grant(&judgement), self.graph.or(objections)];
         Some((self.graph.unless(Id::TRUE, refusals), judgement))
+    }
+
+    /// The same of another action on the stored row.
+    fn may_also(&mut self, action: u32, reading: Reading<'_>, needed_when: Id) -> Option<(Id, Judgement)> {
+        let topic = Topic::of(self.schema, reading.topic.model_and_action?.0, action);
+        self.may(Reading { needed_when, ..Reading::new(topic) })
     }
 
     /// That an update changes the owner of a row which the caller may not `chown`.
@@ -273,7 +282,7 @@ impl Planner<'_> {
         let Some(field) = owner.map(|owner| owner.field) else { return Some(Id::FALSE) };
         // Where everyone may `chown`, the owner is a field like any other, and a request need not have it.
         let mut trial = Planner::new(self.book, reading.topic, false);
-        if trial.may(CHOWN, reading, Id::TRUE)?.0 == Id::TRUE && trial.graph.graph.fallible.is_empty() {
+        if trial.may_also(CHOWN, reading, Id::TRUE)?.0 == Id::TRUE && trial.graph.graph.fallible.is_empty() {
             return Some(Id::FALSE);
         }
         let [old, new] = [Root::Before, Root::After].map(|row| self.value(&Operand::path(row, &[field]), reading));
@@ -284,11 +293,13 @@ impl Planner<'_> {
         let [is_patch, is_loaded] = [Fact::Patch, Fact::ReadIsLoaded].map(|fact| self.graph.is(fact));
         let is_read_needed = self.graph.and([is_written, is_patch, is_loaded, stays]);
         let own_needs = (std::mem::take(&mut self.mentions), self.derived_roles.clone());
-        let (may_read, read) = self.may(READ, reading, is_read_needed)?;
+        let (may_read, read) = self.may_also(READ, reading, is_read_needed)?;
         let is_hidden = self.withholding(&read, &FieldSet::from_iter([field]))?.first()?.1.plain;
         let mentions = std::mem::take(&mut self.mentions);
+        let user_rows = mentions.user_rows.clone();
         *owner_read = Some(Box::new(OwnerRead { field, mentions, needed_when: is_read_needed }));
         (self.mentions, self.derived_roles) = own_needs;
+        self.mentions.user_rows.add(&user_rows);
         let is_readable = self.graph.and([is_loaded, may_read]);
         let is_shown = self.graph.unless(is_readable, [is_hidden]);
         let grants_others = self.baseline(reading, Standing::NotOwn)?;
@@ -299,7 +310,7 @@ impl Planner<'_> {
         let overwrites = [self.graph.or([is_written, row.is_set(field)]), self.graph.is(Fact::OwnerLeftOut)];
         let changes = [self.graph.not(stays), self.graph.unless(is_written, [is_harmless]), self.graph.and(overwrites)];
         let changes = self.graph.or(changes);
-        let (may_chown, _) = self.may(CHOWN, reading, changes)?;
+        let (may_chown, _) = self.may_also(CHOWN, reading, changes)?;
         Some(self.graph.unless(changes, [may_chown]))
     }
 }

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
-use policy_ir::limits::{CALLS, PLAN_SIZE};
+use policy_ir::limits::{CALLS, DELEGATION_DEPTH, PLAN_SIZE};
 use policy_ir::{
     ALL, ANONYMOUS, AUTHENTICATED, Literal, Model, Node, Operand, Operator, Origin, Root, Rule, Schema, at,
 };
 
-use super::{Form, Mentions, Topic};
+use super::predicates::Applications;
+use super::{Form, Inlined, Mentions, Topic, Wanted};
 use crate::graph::{Builder, Call, Expression, Id, Source};
 use crate::roles::RoleSet;
 use crate::rulebook::Rulebook;
@@ -20,12 +21,18 @@ pub(super) struct Planner<'a> {
     pub model: Option<&'a Model>,
     pub graph: Builder<'a>,
     pub mentions: Mentions,
+    /// What the definition that is being lowered mentions of its row.
+    pub defined_row: Wanted,
+    /// Only for a plan that is to be explained.
+    pub inlined: Option<Vec<Inlined>>,
     /// Each derived role's condition, once for each distinct way in which it was lowered.
     pub derived_roles: BTreeMap<u32, Vec<Id>>,
     calls: Calls,
     /// For each call, the audiences of the rules that need it.
     audiences: BTreeMap<u32, Vec<Id>>,
     spent: usize,
+    /// Of the conditions around the one that is being lowered.
+    depth: usize,
 }
 
 /// The calls by their function, arguments and condition.
@@ -37,6 +44,10 @@ pub(super) struct Reading<'r> {
     pub topic: Topic,
     /// `Before` or `After`: the row that `model` is.
     pub model: Root,
+    /// Inside a predicate, the row that `model`, `before` and `after` all stand for. `Model` is that of a definition.
+    pub only_row: Option<Root>,
+    /// The record of a definition's row.
+    pub record: u32,
     /// A field of the new row, where `set` or `readonly` may have replaced what was sent.
     pub replaced: &'r dyn Fn(u32) -> Option<Id>,
     /// It is the condition of a `readonly`, which also sees the new row as it was sent.
@@ -53,6 +64,8 @@ impl Reading<'_> {
         Reading {
             topic,
             model: Root::Before,
+            only_row: None,
+            record: u32::MAX,
             replaced: &|_| None,
             sees_sent_row: false,
             rule: None,
@@ -63,8 +76,10 @@ impl Reading<'_> {
 
     /// The row or the root that a path starts from. `None` is the `before` of a create, which is null.
     pub(super) fn root(&self, root: Root) -> Option<Root> {
-        let root = if root == Root::Model { self.model } else { root };
-        (root != Root::Before || self.topic.form != Form::Creating).then_some(root)
+        match if root == Root::Model && self.only_row.is_none() { self.model } else { root } {
+            Root::Before if self.topic.form == Form::Creating => None,
+            root => self.only_row.filter(|_| root.is_row()).or(Some(root)),
+        }
     }
 }
 
@@ -73,8 +88,22 @@ impl<'a> Planner<'a> {
         let schema = book.loaded.schema();
         let model = topic.model_and_action.and_then(|(model, _)| at(&schema.models, model));
         let graph = Builder::new(schema, model.map_or(u32::MAX, |model| model.record), keeps_places);
-        let (mentions, derived_roles, calls, audiences) = Default::default();
-        Planner { book, schema, model, graph, mentions, derived_roles, calls, audiences, spent: 0 }
+        let (mentions, defined_row, derived_roles, calls, audiences, spent, depth) = Default::default();
+        let inlined = keeps_places.then(Vec::new);
+        Planner {
+            book,
+            schema,
+            model,
+            graph,
+            mentions,
+            defined_row,
+            inlined,
+            derived_roles,
+            calls,
+            audiences,
+            spent,
+            depth,
+        }
     }
 
     pub(super) fn spend(&mut self, work: usize) -> Option<()> {
@@ -100,23 +129,26 @@ impl<'a> Planner<'a> {
     pub(super) fn condition(&mut self, tree: &Node, reading: Reading<'_>) -> Option<Id> {
         self.spend(tree.size())?;
         tree.each_path(&mut |root, path| self.mention(root, path, reading));
+        let outer = self.depth;
+        self.depth = Some(outer + tree.depth() + 8).filter(|&depth| depth <= DELEGATION_DEPTH)?;
+        let applications = self.applications(tree, reading)?;
+        self.depth = outer;
         if tree.reads(|root| matches!(root, Root::Call(_))) {
             // An extern is needed unless `action`, or the lack of a `before`, settles the part that has it.
-            let as_sent = self.lowered(tree, Reading { replaced: &|_| None, ..reading });
+            let as_sent = self.lowered(tree, &applications, Reading { replaced: &|_| None, ..reading });
             self.need_calls(as_sent, reading.audience);
         }
-        Some(self.lowered(tree, reading))
+        Some(self.lowered(tree, &applications, reading))
     }
 
-    fn lowered(&mut self, tree: &Node, reading: Reading<'_>) -> Id {
+    fn lowered(&mut self, tree: &Node, applications: &Applications, reading: Reading<'_>) -> Id {
         let (book, calls) = (self.book, &mut self.calls);
-        self.graph.tree(tree, &mut |graph, operand| resolve(book, graph, calls, operand, reading))
+        self.graph
+            .tree(tree, &mut |graph, operand| resolve(book, graph, calls, operand, reading), &|it| applications.of(it))
     }
 
     pub(super) fn value(&mut self, operand: &Operand, reading: Reading<'_>) -> Id {
-        if let Operand::Path(root, path) = operand {
-            self.mention(*root, path, reading);
-        }
+        self.mention_each(operand, reading);
         let value = resolve(self.book, &mut self.graph, &mut self.calls, operand, reading);
         self.need_calls(value, reading.audience);
         value
@@ -134,22 +166,32 @@ impl<'a> Planner<'a> {
         }
     }
 
-    fn mention(&mut self, root: Root, path: &[u32], reading: Reading<'_>) {
+    fn mention_each(&mut self, operand: &Operand, reading: Reading<'_>) {
+        operand.each_leaf(&mut |leaf| {
+            if let Operand::Path(root, path) = leaf {
+                self.mention(*root, path, reading);
+            }
+        });
+    }
+
+    pub(super) fn mention(&mut self, root: Root, path: &[u32], reading: Reading<'_>) {
         let wanted = match reading.root(root) {
             Some(Root::Before) => &mut self.mentions.stored,
             Some(Root::After) if reading.sees_sent_row => &mut self.mentions.sent,
             Some(Root::After) => &mut self.mentions.new,
-            Some(Root::User) => &mut self.mentions.user,
+            Some(Root::Model) => &mut self.defined_row,
+            Some(Root::User) => {
+                let first = path.first().and_then(|&field| at(self.schema.fields(self.schema.user), field));
+                let joins = first.map_or(&[][..], |field| field.joins());
+                joins.iter().for_each(|join| self.mentions.user.insert([join.near]));
+                if joins.is_empty() { &mut self.mentions.user } else { &mut self.mentions.user_rows }
+            }
             Some(Root::Context) => &mut self.mentions.context,
             Some(Root::Call(call)) => {
-                for argument in self.book.loaded.arguments(call) {
-                    if let Operand::Path(root, path) = argument {
-                        self.mention(*root, path, reading);
-                    }
-                }
+                self.book.loaded.arguments(call).for_each(|argument| self.mention_each(argument, reading));
                 return;
             }
-            Some(Root::Model | Root::Element) | None => return,
+            Some(Root::Element) | None => return,
         };
         wanted.insert(path.iter().copied());
     }
@@ -230,6 +272,11 @@ fn resolve(book: &Rulebook, graph: &mut Builder<'_>, calls: &mut Calls, operand:
         Operand::Constant(constant) => return graph.constant(constant.clone()),
         Operand::Namespace => return graph.source(Source::Namespace),
         Operand::Now(seconds) => return graph.now(*seconds),
+        // One in a test never comes here: this is the value of a `set`, or an argument.
+        Operand::Formula(_) => {
+            let result = graph.operand(operand, &mut |graph, leaf| resolve(book, graph, calls, leaf, reading));
+            return graph.fitted(result);
+        }
         Operand::Action => {
             let action = reading.topic.model_and_action.and_then(|(_, it)| at(&book.loaded.schema().actions, it));
             return graph.literal(action.map_or(Literal::Null, |action| Literal::String(action.name.clone())));
@@ -254,6 +301,7 @@ fn resolve(book: &Rulebook, graph: &mut Builder<'_>, calls: &mut Calls, operand:
                 *calls.entry((function, call.arguments.clone(), call.condition)).or_insert_with(|| graph.call(call));
             graph.path(answer, path)
         }
-        Some(Root::Model | Root::Element) | None => graph.literal(Literal::Null),
+        Some(Root::Model) => graph.attribute(Source::Row(reading.record), path),
+        Some(Root::Element) | None => graph.literal(Literal::Null),
     }
 }

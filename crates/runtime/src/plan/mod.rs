@@ -8,10 +8,11 @@ mod baseline;
 mod combine;
 mod lower;
 mod new_row;
+mod predicates;
 mod ruling;
 mod wanted;
 
-use policy_ir::{ActionKind, FieldSet, Schema, at};
+use policy_ir::{ActionKind, FieldSet, Origin, Predicate, Root, Schema, at};
 pub(crate) use ruling::{Cause, Causes, Finding, Kind};
 pub use ruling::{DenialCode, RuleEffect};
 pub(crate) use wanted::{Mentions, Wanted};
@@ -75,6 +76,8 @@ pub(crate) struct Plan {
     pub watched: FieldSet,
     /// What a request must hold.
     pub mentions: Mentions,
+    /// For each of the graph's definitions.
+    pub defined: Vec<Defined>,
     /// Present where an update may need `chown`.
     pub owner_read: Option<Box<OwnerRead>>,
 
@@ -84,6 +87,22 @@ pub(crate) struct Plan {
     pub acl_scope: [Id; 2],
     /// Only in a plan that is built to be explained.
     pub workings: Option<Box<Workings>>,
+}
+
+/// What a definition needs, of the row that it is applied to and of the user's rows.
+pub(crate) struct Defined {
+    pub row: Wanted,
+    pub user_rows: Wanted,
+    /// For an action, in a plan that is built to be explained: its rules.
+    pub rules: Vec<PlannedRule>,
+}
+
+/// A predicate on one of the request's own rows, whose condition stands where it is used.
+pub(crate) struct Inlined {
+    pub predicate: Predicate,
+    pub row: Root,
+    pub origin: Origin,
+    pub rules: Vec<PlannedRule>,
 }
 
 /// What a `read` of the stored row needs. A patch of the owner field depends on whether one would show that field.
@@ -111,6 +130,7 @@ pub(crate) struct Workings {
     pub baseline: Id,
     /// It would, but the update changes the owner of a row that the caller may not `chown`.
     pub lacks_chown: Id,
+    pub inlined: Vec<Inlined>,
 }
 
 #[derive(Clone)]

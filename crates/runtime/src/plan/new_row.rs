@@ -39,7 +39,7 @@ struct Readonly<'r> {
     reading: Reading<'r>,
     tree: Node,
     fields: &'r [u32],
-    /// The fields of the new row that its condition reads. A relation counts as its column.
+    /// The fields of the new row that its condition reads. A relation counts as its columns.
     inputs: Vec<u32>,
     /// Its condition in each round that changed it.
     conditions: Vec<Id>,
@@ -77,12 +77,8 @@ impl<'a> Planner<'a> {
                 row.rules.push(planned);
                 continue;
             }
-            let mut inputs = Vec::new();
-            tree.each_path(&mut |root, path| {
-                let field = path.first().filter(|_| matches!(root, Root::Model | Root::After));
-                inputs.extend(field.map(|&field| Field::column_of(self.fields(), field)));
-            });
             let reading = Reading { sees_sent_row: true, ..reading };
+            let inputs = self.inputs(&tree, reading)?;
             readonly.push(Readonly { index, scope, reading, tree, fields, inputs, conditions: Vec::new() });
         }
         for (field, sets) in sets {
@@ -94,6 +90,22 @@ impl<'a> Planner<'a> {
             row.rules.push(self.planned(index, RuleEffect::Readonly, scope, condition, None));
         }
         Some(row)
+    }
+
+    /// The fields of the new row that a `readonly` reads. A relation counts as its columns.
+    fn inputs(&mut self, tree: &Node, reading: Reading<'_>) -> Option<Vec<u32>> {
+        let (mut read, mut is_delegated) = (Vec::new(), false);
+        let is_new = |root| matches!(root, Root::Model | Root::After);
+        tree.each_path(&mut |root, path| read.extend(path.first().filter(|_| is_new(root))));
+        tree.each_apply(&mut |apply, _, _| is_delegated |= apply.own_row().is_some_and(is_new));
+        if is_delegated {
+            // Only lowering a predicate shows what it reads.
+            let mut trial = Planner::new(self.book, reading.topic, false);
+            trial.condition(tree, Reading { model: Root::After, audience: Id::TRUE, ..reading })?;
+            self.spend(trial.graph.graph.len())?;
+            read = trial.mentions.sent.fields().map(|(field, _)| field).collect();
+        }
+        Some(read.into_iter().flat_map(|field| Field::columns_of(self.fields(), field)).collect())
     }
 
     /// `sets` has each rule's index, the condition under which it holds, and its value.
@@ -138,7 +150,7 @@ impl<'a> Planner<'a> {
                 judgements_left = judgements_left.checked_sub(1)?;
                 let fields = self.fields();
                 let replaced = |field| {
-                    let is_own = rule.is_own(Field::column_of(fields, field), &guards);
+                    let is_own = Field::columns_of(fields, field).all(|column| rule.is_own(column, &guards));
                     if is_own { &only_set } else { &row.replaced }.get(&field).copied()
                 };
                 let sides = self.on_each_row(&rule.tree, Reading { replaced: &replaced, ..rule.reading })?;
@@ -173,20 +185,23 @@ impl<'a> Planner<'a> {
     fn replace(&mut self, row: &mut NewRow, columns: &FieldSet, form: Form) -> Option<()> {
         let fields = self.fields();
         self.spend(fields.len() / 8)?;
-        for (index, field) in (0..).zip(fields) {
-            let column = Field::column_of(fields, index);
-            if !columns.contains(Some(column)) {
-                continue;
-            }
+        let is_changed = |&(index, _): &(u32, _)| Field::columns_of(fields, index).any(|it| columns.contains(Some(it)));
+        let (relations, plain): (Vec<_>, Vec<_>) =
+            (0..).zip(fields).filter(is_changed).partition(|(_, field)| field.relation.is_some());
+        for (index, field) in plain.into_iter().chain(relations) {
             let kept = match form {
                 Form::Updating => self.graph.attribute(Source::Stored, &[index]),
                 _ if field.is_required_list() => self.graph.literal(Literal::List(Vec::new())),
                 _ => self.graph.literal(Literal::Null),
             };
             let sent = self.graph.attribute(Source::Sent, &[index]);
-            // The row that a `set` column leads to is the one that the host gives with the request.
-            let set = row.assignments.get(&column).map(|it| (it.holds, if column == index { it.value } else { sent }));
-            let cases = set.into_iter().chain([(row.is_discarded(column), kept)]).collect();
+            let cases = match row.assignments.get(&index) {
+                // The row that a `set` column leads to is the one that the host gives with the request.
+                _ if field.relation.is_some() => vec![(self.is_kept(row, index, form), kept)],
+                set => {
+                    set.map(|it| (it.holds, it.value)).into_iter().chain([(row.is_discarded(index), kept)]).collect()
+                }
+            };
             row.replaced.insert(index, self.graph.choose(cases, sent, field.of));
         }
         Some(())
@@ -195,12 +210,12 @@ impl<'a> Planner<'a> {
     /// What `readonly` reads must be in the row as sent, and again in the row as stored.
     pub(super) fn want_new_row(&mut self, form: Form, row: &NewRow) {
         let fields = self.fields();
-        let is_relation = |field| Field::column_of(fields, field) != field;
+        let is_relation = |field| at(fields, field).is_some_and(|field| field.relation.is_some());
         // On a create, an optional field that is dropped is simply null, and one that `set` fills need not be sent.
         self.mentions.new.add(&self.mentions.sent.only(|field| form == Form::Updating || is_relation(field)));
         if form == Form::Creating {
             self.mentions.sent =
-                self.mentions.sent.only(|field| row.is_set(Field::column_of(fields, field)) == Id::FALSE);
+                self.mentions.sent.only(|field| Field::columns_of(fields, field).all(|it| row.is_set(it) == Id::FALSE));
         }
     }
 
@@ -227,22 +242,30 @@ impl<'a> Planner<'a> {
         let mut read = row.relied_on.clone();
         read.extend(self.mentions.new.fields().map(|(index, _)| (index, vec![Id::TRUE])));
         let finding = |(field, scopes)| {
-            let parts = [self.graph.or(scopes), self.is_kept(row, field)];
+            let parts = [self.graph.or(scopes), self.is_kept(row, field, form)];
             Finding { holds: self.graph.and(parts), kind: Kind::Dropped(field), cause: None }
         };
         read.into_iter().filter(|(field, _)| form == Form::Creating && is_required(field)).map(finding).collect()
     }
 
-    fn is_kept(&mut self, row: &NewRow, field: u32) -> Id {
-        let column = Field::column_of(self.fields(), field);
-        self.graph.unless(row.is_discarded(column), [row.is_set(column)])
+    /// A relation with several columns is kept if one of them is and, on an update, the others do not change.
+    fn is_kept(&mut self, row: &NewRow, field: u32, form: Form) -> Id {
+        let columns: Vec<u32> = Field::columns_of(self.fields(), field).collect();
+        let kept: Vec<Id> =
+            columns.iter().map(|&it| self.graph.unless(row.is_discarded(it), [row.is_set(it)])).collect();
+        let mut parts = vec![self.graph.or(kept)];
+        for &column in columns.iter().filter(|_| columns.len() > 1 && form == Form::Updating) {
+            let [stored, sent] = [Source::Stored, Source::Sent].map(|row| self.graph.attribute(row, &[column]));
+            parts.push(self.graph.same(stored, row.replaced.get(&column).copied().unwrap_or(sent)));
+        }
+        self.graph.and(parts)
     }
 
     /// The groups of fields and relations that keep their stored value, or on a create have none.
-    pub(super) fn kept(&mut self, row: &NewRow) -> Vec<(Id, FieldSet)> {
+    pub(super) fn kept(&mut self, row: &NewRow, form: Form) -> Vec<(Id, FieldSet)> {
         let mut groups = BTreeMap::<Id, FieldSet>::new();
         for &field in row.replaced.keys() {
-            groups.entry(self.is_kept(row, field)).or_default().insert(Some(field));
+            groups.entry(self.is_kept(row, field, form)).or_default().insert(Some(field));
         }
         groups.into_iter().filter(|(is_kept, _)| *is_kept != Id::FALSE).collect()
     }

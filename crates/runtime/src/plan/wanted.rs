@@ -8,7 +8,9 @@ pub(crate) struct Mentions {
     pub sent: Wanted,
     /// Of the new row as it will be stored.
     pub new: Wanted,
+    /// The user's attributes, and apart from them the user's relations.
     pub user: Wanted,
+    pub user_rows: Wanted,
     pub context: Wanted,
 }
 
@@ -25,6 +27,20 @@ pub(crate) struct Wanted(Vec<(u32, Wanted)>);
 impl Wanted {
     /// The bit that stands for every field from the 64th on, which no record counts as complete.
     pub(crate) const OVERFLOW: u32 = u64::BITS - 1;
+
+    /// A row to which a definition is applied wants the field with this number plus that of the definition.
+    pub(crate) const APPLIED: u32 = 1 << 24;
+
+    /// The definitions that are applied to the row itself.
+    pub(crate) fn applied(&self) -> impl Iterator<Item = u32> {
+        self.fields().filter_map(|(field, _)| field.checked_sub(Wanted::APPLIED))
+    }
+
+    /// The same of this row and of all that is wanted inside it.
+    pub(crate) fn each_applied(&self, visit: &mut dyn FnMut(u32)) {
+        self.applied().for_each(&mut *visit);
+        self.fields().for_each(|(_, inner)| inner.each_applied(visit));
+    }
 
     fn entry(&mut self, field: u32) -> Option<&mut Wanted> {
         let position = self.0.binary_search_by_key(&field, |(known, _)| *known).unwrap_or_else(|position| {

@@ -1,7 +1,7 @@
 //! The fields that rules read or limit. An undeclared key that is one of them in another case is refused: the rules
 //! would miss it, while a database that ignores case would take it for the field.
 
-use policy_ir::{Base, Field, FieldSet, NameMap, Node, RuleKind, Target, at, fold_case, ticks};
+use policy_ir::{Base, Field, FieldSet, NameMap, Node, Root, RuleKind, Target, at, fold_case, ticks};
 
 use super::Loaded;
 
@@ -80,6 +80,10 @@ impl Survey<'_> {
     }
 
     fn rules(&mut self) {
+        for definition in &self.loaded.program.definitions {
+            let model = at(&self.loaded.schema().models, definition.model);
+            model.into_iter().for_each(|model| self.condition(definition.condition, model.record));
+        }
         for rule in self.loaded.rules.iter() {
             rule.targets.iter().for_each(|target| self.target(rule.kind, target));
         }
@@ -105,13 +109,14 @@ impl Survey<'_> {
         let loaded = self.loaded;
         let mut note = |record, index| {
             let field = at(loaded.schema().fields(record), index)?;
-            self.name(record, [index].into_iter().chain(field.relation.map(|keys| keys.near)));
+            self.name(record, [index].into_iter().chain(field.joins().iter().map(|join| join.near)));
             let Base::Record(inner) = field.of.base else { return None };
-            self.name(inner, field.relation.map(|keys| keys.far));
+            self.name(inner, field.joins().iter().map(|join| join.far));
             Some(inner)
         };
         loaded.condition(start, None).unwrap_or(Node::TRUE).each_path(&mut |root, path| {
-            path.iter().copied().filter(|_| root.is_row()).try_fold(row, &mut note);
+            let start = if root == Root::User { Some(loaded.schema().user) } else { root.is_row().then_some(row) };
+            start.and_then(|start| path.iter().copied().try_fold(start, &mut note));
         });
     }
 }

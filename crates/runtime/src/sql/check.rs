@@ -26,7 +26,7 @@ impl Translator<'_> {
     /// `element` is `None` in a loop over what the request gives, which is folded away.
     fn check(&mut self, node: &Node, element: Option<StoredType>, found: &mut Vec<(Origin, String)>) {
         match node {
-            Node::Constant(_) | Node::Sends(_) => {}
+            Node::Constant(_) | Node::Sends(_) | Node::Count(_) | Node::Apply(_) => {}
             Node::And(parts) | Node::Or(parts) => parts.iter().for_each(|part| self.check(part, element, found)),
             Node::Not(inner) => self.check(inner, element, found),
             Node::Test(test) => found.extend(self.check_test(test, element).err().map(|why| (test.origin, why))),
@@ -59,7 +59,7 @@ impl Translator<'_> {
             _ => return Ok(None),
         };
         for field in self.schema.walk(of, steps).unwrap_or_default() {
-            match field.relation.and_then(|relation| at(&self.schema.models, relation.model)) {
+            match field.relation.as_ref().and_then(|relation| at(&self.schema.models, relation.model)) {
                 Some(related) => drop(self.profile.identifier("", &related.table)?),
                 None if is_row => drop(self.profile.identifier("", field.column())?),
                 None => drop(self.syntax.json_member(self, "", &field.name)?),

@@ -33,7 +33,7 @@ impl<'a> Translator<'a> {
                 let is_all = each.quantifier == Quantifier::All;
                 self.within(negated != is_all, |sql| sql.some(each, element, is_all))
             }
-            Node::Sends(_) => Err(malformed()),
+            Node::Sends(_) | Node::Count(_) | Node::Apply(_) => Err(malformed()),
         }
     }
 

@@ -26,7 +26,7 @@ pub(super) enum Storage<'a> {
     /// A row, by its table's quoted name or alias.
     Row(Rc<str>, &'a Model),
     /// The rows of a to-many relation of this row.
-    Related(Box<Location<'a>>, Relation),
+    Related(Box<Location<'a>>, &'a Relation),
     /// A scalar, or an array of scalars.
     Column(String),
     /// An element of such an array.
@@ -57,7 +57,7 @@ impl<'a> Translator<'a> {
         let Type { base: Base::Record(record), lists: 0 } = from.of else { return Err(malformed()) };
         let field = at(self.schema.fields(record), index).ok_or_else(malformed)?;
         let presence = (field.of.is_list() && !field.optional).then(|| self.is_not_null(&from.storage).text);
-        let storage = match (&from.storage, field.relation) {
+        let storage = match (&from.storage, &field.relation) {
             (Storage::Row(..), Some(relation)) if field.of.is_list() => Storage::Related(from.clone().into(), relation),
             (Storage::Row(..), Some(relation)) => return self.open_relation(from, relation),
             (Storage::Row(qualifier, model), None) => {

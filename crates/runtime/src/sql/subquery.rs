@@ -53,7 +53,8 @@ impl<'a> Translator<'a> {
         self.subqueries.push(Subquery { outer_doubts: mem::take(&mut self.doubts), ..subquery });
     }
 
-    pub(super) fn open_relation(&mut self, row: &Location<'a>, relation: Relation) -> Attempt<Location<'a>> {
+    pub(super) fn open_relation(&mut self, row: &Location<'a>, relation: &Relation) -> Attempt<Location<'a>> {
+        let [join] = *relation.joins else { return Err(malformed()) };
         let model = at(&self.schema.models, relation.model).ok_or_else(malformed)?;
         let (mut table, alias) = (self.profile.identifier("", &model.table)?, self.alias());
         if model.table == self.model.table {
@@ -61,7 +62,7 @@ impl<'a> Translator<'a> {
         }
         let from = concat([&table, " AS ", &alias]);
         let related = Location::row(&alias, model, self.subqueries.len() + 1);
-        let (near, far) = (self.step(row, relation.near)?, self.step(&related, relation.far)?);
+        let (near, far) = (self.step(row, join.near)?, self.step(&related, join.far)?);
         let keys = [self.value(&near)?, self.value(&far)?];
         self.doubt(&near, if self.is_denying { TestKind::WithConstant } else { TestKind::Search })?;
         if self.is_denying {
@@ -101,7 +102,7 @@ impl<'a> Translator<'a> {
     pub(super) fn open_elements(&mut self, list: &Location<'a>) -> Attempt<(Location<'a>, String)> {
         let of = list.of.element().ok_or_else(malformed)?;
         let (stored, is_json) = match &list.storage {
-            Storage::Related(row, relation) => return Ok((self.open_relation(row, *relation)?, String::new())),
+            Storage::Related(row, relation) => return Ok((self.open_relation(row, relation)?, String::new())),
             Storage::Column(array) => (array, false),
             Storage::Json { document, .. } => (document, true),
             _ => return Err(malformed()),

@@ -70,7 +70,7 @@ fn the_verifier_refuses_what_the_checksum_cannot() {
         (|it| target(it, RuleKind::Set).fields = Some(vec![0]), "a value has the wrong type"),
         (|it| it.calls[0].arguments.clear(), "a call has the wrong number of arguments"),
         (|it| field(it, "rank").of = Type::of(Base::Record(999)), "a record holds itself or a later one"),
-        (|it| field(it, "team").relation.as_mut().unwrap().near = 0, "a relation's keys differ"),
+        (|it| field(it, "team").relation.as_mut().unwrap().joins[0].near = 0, "a relation's keys differ"),
         (|it| it.schema.roles[3].includes.push(AUTHENTICATED), "a role includes one that it cannot"),
         (|it| it.schema.actions.swap(0, 1), "the built-in actions are missing"),
         (|it| it.acl[0].text = "model:nothing:1".to_owned(), "unknown model `nothing`"),

@@ -5,7 +5,8 @@ mod schema;
 
 use self::code::{Code, Scope};
 use super::{Program, Rule, RuleKind, Target};
-use crate::condition::{Operand, Root, Span};
+use crate::condition::Span;
+use crate::operand::{Operand, Root};
 use crate::schema::{ActionKind, at};
 
 /// What is wrong, as it completes "the bundle is damaged: ...".
@@ -32,8 +33,12 @@ pub(super) fn verify(program: &Program, operands: &[Operand]) -> Verified {
     }
     for model in &schema.models {
         for state in &model.states {
-            code.condition(state.condition, Scope { record: Some(model.record), ..Scope::default() })?;
+            code.condition(state.condition, Scope { record: Some(model.record), applies: true, ..Scope::default() })?;
         }
+    }
+    for definition in &program.definitions {
+        let record = at(&schema.models, definition.model).ok_or("a definition has no model")?.record;
+        code.condition(definition.condition, Scope { record: Some(record), applies: true, ..Scope::default() })?;
     }
     for entry in &program.acl {
         all_within(&entry.roles, &schema.roles)?;
@@ -57,7 +62,8 @@ fn verify_rule(program: &Program, code: &mut Code<'_>, rule: &Rule) -> Verified 
     for target in &rule.targets {
         all_within(target.model.as_slice(), &schema.models)?;
         let record = target.model.and_then(|model| at(&schema.models, model)).map(|model| model.record);
-        let scope = Scope { record: record.filter(|_| reads_row), before, after, action: true, ..Scope::default() };
+        let (record, applies) = (record.filter(|_| reads_row), reads_row);
+        let scope = Scope { record, before, after, action: true, applies, ..Scope::default() };
         code.condition(target.condition, scope)?;
         verify_fields(program, code, rule.kind, target)?;
     }
@@ -69,7 +75,12 @@ fn verify_fields(program: &Program, code: &Code<'_>, kind: RuleKind, target: &Ta
     let named = target.fields.as_deref();
     let column = |&index: &u32| at(declared, index).filter(|field| field.relation.is_none());
     require(named.is_none() || target.model.is_some(), "a rule names fields but no model")?;
-    require(named.unwrap_or_default().iter().all(|index| column(index).is_some()), "a rule names no such field")?;
+    let model = target.model.and_then(|model| at(&program.schema.models, model));
+    let parts =
+        model.filter(|_| matches!(kind, RuleKind::Allow { .. } | RuleKind::Deny)).map_or(0, |it| it.parts.len());
+    let is_known =
+        |index: &u32| column(index).is_some() || (declared.len()..declared.len() + parts).contains(&(*index as usize));
+    require(named.unwrap_or_default().iter().all(is_known), "a rule names no such field")?;
     match (kind, named, target.value) {
         (RuleKind::Set, Some([field]), Some(value)) => {
             let field = column(field).ok_or("a rule names no such field")?;

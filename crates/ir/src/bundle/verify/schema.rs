@@ -3,8 +3,8 @@
 use hashbrown::HashSet;
 
 use super::{Verified, all_within, require};
-use crate::limits::{FIELDS, STATES, TYPE_DEPTH};
-use crate::schema::{BUILT_IN_ACTIONS, BUILT_IN_ROLES, Field, Model, Relation, Schema, at};
+use crate::limits::{FIELDS, JOINS, STATES, TYPE_DEPTH};
+use crate::schema::{BUILT_IN_ACTIONS, BUILT_IN_ROLES, Field, Model, Schema, at};
 use crate::value::{Base, Type};
 
 /// How deep a record is and how many attributes it has, with those of its nested records.
@@ -32,6 +32,9 @@ pub(super) fn verify(schema: &Schema) -> Verified {
         }
     }
     ownership(schema)?;
+    for fields in schema.records.iter().map(|record| &record.fields) {
+        fields.iter().try_for_each(|field| verify_relation(schema, fields, field))?;
+    }
     schema.models.iter().try_for_each(|model| verify_model(schema, model))?;
     roles(schema)
 }
@@ -73,7 +76,7 @@ fn extent(schema: &Schema, known: &[Extent], of: Type) -> Verified<Extent> {
     Ok(Extent { depth, ..inner })
 }
 
-/// Each record has one holder, and only those of models have relations.
+/// Each record has one holder, and only the user and the models have relations.
 fn ownership(schema: &Schema) -> Verified {
     let fields = schema.records.iter().flat_map(|record| &record.fields).filter(|field| field.relation.is_none());
     let types = fields.map(|field| field.of).chain(schema.externs.iter().map(|function| function.result));
@@ -83,7 +86,11 @@ fn ownership(schema: &Schema) -> Verified {
     for (record, is_model) in others.chain(schema.models.iter().map(|model| (model.record, true))) {
         let held = held.get_mut(record as usize).ok_or("a record is out of range")?;
         require(!std::mem::replace(held, true), "a record has two holders")?;
-        let fits = |field: &Field| if is_model { field.claim.is_empty() } else { field.relation.is_none() };
+        let fits = |field: &Field| match field.relation {
+            _ if is_model => field.claim.is_empty() && !field.keys,
+            Some(_) => record == schema.user && field.claim.is_empty(),
+            None => !field.keys || field.of.lists == 1 && field.of.is_plain(),
+        };
         require(schema.fields(record).iter().all(fits), "a field has a modifier that its record cannot")?;
     }
     Ok(())
@@ -93,9 +100,15 @@ fn verify_model(schema: &Schema, model: &Model) -> Verified {
     require(model.states.len() <= STATES, "a model has too many states")?;
     distinct(model.states.iter().map(|state| &state.name))?;
     let fields = schema.fields(model.record);
-    for field in fields {
-        field.relation.map_or(Ok(()), |relation| verify_relation(schema, fields, field, relation))?;
+    require(fields.len() + model.parts.len() <= 2 * FIELDS, "a model has too many parts")?;
+    for path in &model.parts {
+        let inside = |of: Type, &index: &u32| {
+            schema.field_of(Type::of(of.base), index).filter(|field| field.relation.is_none()).map(|field| field.of)
+        };
+        let end = path.iter().try_fold(Type::of(Base::Record(model.record)), inside);
+        require(path.len() > 1 && end.is_some(), "a part leads to no field")?;
     }
+    require(model.parts.iter().collect::<foldhash::HashSet<_>>().len() == model.parts.len(), "a part is repeated")?;
     let Some(owner) = &model.owner else { return Ok(()) };
     let user = schema.type_at(Type::of(Base::Record(schema.user)), &owner.user);
     let fits = scalar(fields, owner.field).zip(user).is_some_and(|(field, user)| field.is_comparable_with(user));
@@ -106,11 +119,15 @@ fn scalar(fields: &[Field], index: u32) -> Option<Type> {
     at(fields, index).map(|field| field.of).filter(|of| of.is_plain() && !of.is_list())
 }
 
-fn verify_relation(schema: &Schema, fields: &[Field], field: &Field, relation: Relation) -> Verified {
+fn verify_relation(schema: &Schema, fields: &[Field], field: &Field) -> Verified {
+    let Some(relation) = &field.relation else { return Ok(()) };
     let other = at(&schema.models, relation.model).ok_or("a relation leads to no model")?;
     require(field.of.base == Base::Record(other.record) && field.of.lists <= 1, "a relation has the wrong type")?;
-    let near = scalar(fields, relation.near);
-    require(near.is_some() && near == scalar(schema.fields(other.record), relation.far), "a relation's keys differ")
+    require(relation.joins.len() <= JOINS, "a relation has too many keys")?;
+    relation.joins.iter().try_for_each(|join| {
+        let near = scalar(fields, join.near);
+        require(near.is_some() && near == scalar(schema.fields(other.record), join.far), "a relation's keys differ")
+    })
 }
 
 fn roles(schema: &Schema) -> Verified {
@@ -124,7 +141,10 @@ fn roles(schema: &Schema) -> Verified {
     let is_text = |of: Type| of.is_plain() && matches!(of.base, Base::String | Base::Enum(_));
     let user = Type::of(Base::Record(schema.user));
     for source in &schema.role_sources {
-        let fits = source.user.as_ref().is_none_or(|path| schema.type_at(user, path).is_some_and(is_text));
+        let is_claim = |fields: Vec<&Field>| {
+            fields.iter().all(|field| field.relation.is_none()) && fields.last().is_some_and(|field| is_text(field.of))
+        };
+        let fits = source.user.as_ref().is_none_or(|path| schema.walk(user, path).is_some_and(is_claim));
         require(fits && !source.prefix.is_empty(), "a source of roles is unusable")?;
     }
     let is_identity = |of: Type| !of.is_list() && matches!(of.base, Base::Int | Base::String | Base::Uuid);

@@ -17,7 +17,8 @@ use super::audit::{self, Target};
 use super::decision::summary;
 use super::{Action, Decision, Enricher, Policy};
 use crate::decide::{Checkers, Explanation, Ruling, Trace, explained};
-use crate::input::{Asker, Asking, CONTEXT, HostError, IntoAnswer, Subject};
+use crate::input::json::Reader;
+use crate::input::{Asker, Asking, CONTEXT, HostError, IntoAnswer, Part, Subject};
 use crate::roles::RoleSet;
 
 /// The user of one request, with their roles resolved. Every check is a method of it.
@@ -52,6 +53,16 @@ impl<'a> Caller<'a> {
             self.asker.context = context;
         }
         Ok(self)
+    }
+
+    /// Gives the rows of the user's relations, as an object with a key for each, for a user that came as claims. A user
+    /// that is a struct holds them in its own fields.
+    ///
+    /// A check needs those that its rules read. A filter leaves any that it lacks to the database.
+    pub fn with_user_related(mut self, related: &'a serde_json::Value) -> Result<Caller<'a>, Error> {
+        let (loaded, schema) = (self.policy.loaded(), self.policy.loaded().schema());
+        let related = Reader::new(loaded).row(Part::USER_RELATED, related, schema.user)?;
+        self.asker.user.add_related(&related, schema).map(|()| self)
     }
 
     /// Puts the request in a namespace. Without one it is in the root.
@@ -127,7 +138,12 @@ impl<'a> Caller<'a> {
 
     #[inline(always)]
     pub(super) fn asking(&self) -> Asking<'_> {
-        Asking { book: &self.policy.engine.book, options: &self.policy.settings.options, asker: &self.asker }
+        Asking {
+            book: &self.policy.engine.book,
+            options: &self.policy.settings.options,
+            asker: &self.asker,
+            linked_user: None,
+        }
     }
 
     /// Refuses an action of another policy, or one that `method` is not for. With no kinds, it takes any.

@@ -2,6 +2,7 @@
 
 mod bulk;
 mod json;
+mod names;
 mod tree;
 
 use std::fmt;
@@ -87,7 +88,7 @@ impl<R> Filter<R> {
     }
 
     fn named(&self, node: &Node) -> Condition {
-        Condition::of(node, self.policy.loaded().schema(), self.checkers.rows().record)
+        Condition::of(node, &self.sieve.supplement, self.policy.loaded().schema(), self.checkers.rows().record)
     }
 
     /// The condition as a JSON filter, as in `{"org_id": {"_eq": 3}}`.

@@ -1,6 +1,8 @@
 //! A residual as a public tree, with names in place of numbers.
 
-use policy_ir::{Base, Literal, Node, Operand, Operator, Quantifier, Root, Schema, Type};
+use std::collections::BTreeMap;
+
+use policy_ir::{Literal, Operator};
 use serde::Serialize;
 
 /// A condition on a row. Logic is two-valued: a comparison with null on either side is false, and so its negation is
@@ -52,6 +54,41 @@ pub enum Condition {
         /// Whether any key that the model does not declare counts too.
         undeclared: bool,
     },
+    /// The number of the elements on which the condition holds, compared with a bound.
+    Count {
+        /// The list or the to-many relation.
+        list: Term,
+        /// What is asked of an element.
+        condition: Box<Condition>,
+        /// An equality or an ordering, with the number on its left.
+        comparator: Comparator,
+        /// An element in it is that of the quantifier around the count.
+        bound: Term,
+    },
+    /// The number of these conditions that hold, compared with a bound.
+    Tally {
+        /// One for each element of a list that the request gave.
+        conditions: Vec<Condition>,
+        /// An equality or an ordering, with the number on its left.
+        comparator: Comparator,
+        /// What the number is compared with.
+        bound: Term,
+    },
+    /// A related row is there, and meets a definition of the [`With`](Condition::With) around this.
+    Is {
+        /// The row.
+        row: Term,
+        /// The definition's name.
+        definition: String,
+    },
+    /// A condition with the definitions that it uses. It stands only at the top.
+    With {
+        /// In each, [`Term::Row`] is the row that it is applied to. Where they use each other in a cycle, they hold on as
+        /// few rows as they can.
+        definitions: BTreeMap<String, Condition>,
+        /// The condition.
+        condition: Box<Condition>,
+    },
 }
 
 /// One side of a comparison.
@@ -65,6 +102,14 @@ pub enum Term {
     Element(Vec<String>),
     /// A value, never null.
     Value(Literal),
+    /// An attribute of the user's own rows, which the request did not give, from the name of the user's relation on.
+    User(Vec<String>),
+    /// An exact sum. Beside a time, an integer is a number of seconds.
+    Add(Box<[Term; 2]>),
+    /// The first less the second.
+    Subtract(Box<[Term; 2]>),
+    /// An exact product.
+    Multiply(Box<[Term; 2]>),
 }
 
 /// How two terms are compared. `grammar.md` gives each one's exact meaning.
@@ -105,7 +150,7 @@ macro_rules! comparators {
     ($($name:ident)*) => {
         impl Comparator {
             /// `None` for the null test.
-            fn of(operator: Operator) -> Option<Comparator> {
+            pub(super) fn of(operator: Operator) -> Option<Comparator> {
                 match operator {
                     Operator::IsNull => None,
                     $(Operator::$name => Some(Comparator::$name),)*
@@ -123,63 +168,3 @@ macro_rules! comparators {
 }
 
 comparators!(Equal Less LessOrEqual Greater GreaterOrEqual In StartsWith EndsWith Contains Like SqlLike SqlIlike Within);
-
-impl Condition {
-    /// What is left of a policy for rows of this record.
-    pub(super) fn of(node: &Node, schema: &Schema, record: u32) -> Condition {
-        let row = Type::of(Base::Record(record));
-        Namer { schema, row, element: row }.condition(node)
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Namer<'a> {
-    schema: &'a Schema,
-    row: Type,
-    element: Type,
-}
-
-impl Namer<'_> {
-    fn condition(self, node: &Node) -> Condition {
-        let each = |parts: &[Node]| parts.iter().map(|part| self.condition(part)).collect();
-        match node {
-            Node::Constant(true) => Condition::Always,
-            Node::Constant(false) => Condition::Never,
-            Node::Sends(sent) => Condition::Sends {
-                fields: sent
-                    .iter()
-                    .filter_map(|field| Some(self.schema.field_of(self.row, field)?.name.clone()))
-                    .collect(),
-                undeclared: sent.contains(None),
-            },
-            Node::And(parts) => Condition::And(each(parts)),
-            Node::Or(parts) => Condition::Or(each(parts)),
-            Node::Not(inner) => Condition::Not(Box::new(self.condition(inner))),
-            Node::Test(test) => match (self.term(&test.left).0, Comparator::of(test.operator)) {
-                (left, Some(comparator)) => Condition::Compare { left, comparator, right: self.term(&test.right).0 },
-                (left, None) => Condition::IsNull(left),
-            },
-            Node::Loop(each) => {
-                let (list, of) = self.term(&each.list);
-                let condition = Box::new(Namer { element: of.element().unwrap_or(of), ..self }.condition(&each.body));
-                match each.quantifier {
-                    Quantifier::Some => Condition::Some { list, condition },
-                    Quantifier::All => Condition::All { list, condition },
-                }
-            }
-        }
-    }
-
-    fn term(self, operand: &Operand) -> (Term, Type) {
-        let Operand::Path(root, path) = operand else {
-            return (Term::Value(operand.as_literal().cloned().unwrap_or(Literal::Null)), self.row);
-        };
-        let from = if *root == Root::Element { self.element } else { self.row };
-        let fields = self.schema.walk(from, path).unwrap_or_default();
-        let names = fields.iter().map(|field| field.name.clone()).collect();
-        (
-            if *root == Root::Element { Term::Element(names) } else { Term::Row(names) },
-            fields.last().map_or(from, |it| it.of),
-        )
-    }
-}

@@ -2,6 +2,7 @@
 
 use policy_ir::{Error, at};
 
+use super::delegation::Entered;
 use super::{BaselineTrace, Explanation, Place, RuleStatus, RuleTrace};
 use crate::decide::{Checker, Ruling, Trace, Verdict};
 use crate::fold::{Folder, Unknown};
@@ -14,6 +15,8 @@ pub(super) struct Explainer<'a> {
     pub asking: Asking<'a>,
     pub plan: &'a Plan,
     pub folder: Folder<'a>,
+    /// The definitions that are being explained, from the outermost in.
+    pub inside: Vec<Entered>,
 }
 
 impl Checker {
@@ -28,7 +31,8 @@ impl Checker {
         let plan = self.explained.get_or_init(|| Plan::new(asking.book, self.plan.topic, true));
         let plan = plan.as_ref().map_err(Error::clone)?;
         let Some(workings) = &plan.workings else { return Ok(()) };
-        let mut explainer = Explainer { asking, plan, folder: Folder::new(&plan.graph, frame, unknown)? };
+        let mut explainer =
+            Explainer { asking, plan, folder: Folder::new(&plan.graph, frame, unknown)?, inside: Vec::new() };
         let mut derived = Vec::new();
         for &(role, holds) in &plan.derived_roles {
             derived.extend(explainer.holds(holds)?.then_some(role));
@@ -46,7 +50,7 @@ impl Checker {
 }
 
 impl Explainer<'_> {
-    fn holds(&mut self, condition: Id) -> Result<bool, Error> {
+    pub(super) fn holds(&mut self, condition: Id) -> Result<bool, Error> {
         Ok(self.folder.truth(condition, None)? == Some(true))
     }
 

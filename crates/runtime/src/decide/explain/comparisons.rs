@@ -13,7 +13,7 @@ const ELEMENTS: usize = 5;
 const COMPARISONS: usize = 64;
 
 /// The element of the loop around a comparison, and its name.
-type Element<'e, 'a> = Option<(Item<'a>, &'e str)>;
+pub(super) type Element<'e, 'a> = Option<(Item<'a>, &'e str)>;
 
 impl<'a> Explainer<'a> {
     pub(super) fn collect(
@@ -35,6 +35,7 @@ impl<'a> Explainer<'a> {
                 }
                 return Ok(());
             }
+            Expression::Apply(..) | Expression::Inlined(..) => return self.delegation(id, holds, element, found),
             Expression::Test(operator, left, right) => (operator.as_str(), left, Some(right)),
             Expression::Loop(quantifier, list, _) => (quantifier.as_str(), list, None),
             _ => return Ok(()),
@@ -53,6 +54,7 @@ impl<'a> Explainer<'a> {
             },
             right: right.map(|right| self.operand(right, element)),
             holds,
+            rules: Vec::new(),
         };
         // The rounds of a `readonly` can make one comparison several times.
         if found.contains(&comparison) {
@@ -74,18 +76,30 @@ impl<'a> Explainer<'a> {
         Ok(())
     }
 
-    fn side(&self, id: Id) -> Option<Side> {
+    pub(super) fn side(&self, id: Id) -> Option<Side> {
         match *self.plan.graph.get(id) {
             _ if self.plan.topic.form != Form::Updating => None,
             Expression::Source(Source::Stored) => Some(Side::Before),
             Expression::Source(Source::Sent) => Some(Side::After),
-            Expression::Field(whole, _) | Expression::Element(whole) | Expression::Choose(_, whole) => self.side(whole),
+            Expression::Field(whole, _)
+            | Expression::Element(whole)
+            | Expression::Count(whole, _)
+            | Expression::Choose(_, whole) => self.side(whole),
             _ => None,
         }
     }
 
-    fn operand(&mut self, id: Id, element: Element<'_, 'a>) -> OperandTrace {
-        let rows = if self.plan.topic.form == Form::Updating { ["before", "after"] } else { ["model"; 2] };
+    /// What the stored row and the new one are called here.
+    pub(super) fn row_names(&self) -> [&str; 2] {
+        match self.inside.last() {
+            Some(entered) => [&entered.name; 2],
+            None if self.plan.topic.form == Form::Updating => ["before", "after"],
+            None => ["model"; 2],
+        }
+    }
+
+    pub(super) fn operand(&mut self, id: Id, element: Element<'_, 'a>) -> OperandTrace {
+        let rows = self.row_names();
         let name =
             self.plan.graph.name(id, self.asking.book.loaded.schema(), rows, element.map_or("", |(_, name)| name));
         OperandTrace {

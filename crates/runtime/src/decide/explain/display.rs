@@ -119,6 +119,8 @@ impl Display for ComparisonTrace {
             (name, value) => name.clone().or_else(|| value.clone()).unwrap_or_default(),
         };
         write!(formatter, "{}{side}: {} {}", self.holds, operand(&self.left), self.operator)?;
-        self.right.as_ref().map_or(Ok(()), |right| write!(formatter, " {}", operand(right)))
+        self.right.as_ref().map_or(Ok(()), |right| write!(formatter, " {}", operand(right)))?;
+        let mut rules = self.rules.iter().zip([", by"].into_iter().chain(std::iter::repeat(" and")));
+        rules.try_for_each(|(place, word)| write!(formatter, "{word} {}:{}", printable(&place.file), place.line))
     }
 }

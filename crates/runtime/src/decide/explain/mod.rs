@@ -2,6 +2,7 @@
 
 mod build;
 mod comparisons;
+mod delegation;
 mod display;
 mod roles;
 
@@ -151,13 +152,18 @@ pub struct ComparisonTrace {
     pub side: Option<Side>,
     /// What is tested.
     pub left: OperandTrace,
-    /// As a policy writes it. Under a negation it is `_neq`, `_nin` or `_nlike`, or has `not ` before it.
+    /// As a policy writes it. Under a negation it is `_neq`, `_nin` or `_nlike`, or has `not ` before it. The use of a
+    /// recursive `let` is `_is`. The comparisons that settle an `_is` or a `_can` follow it, so they show the rows
+    /// through which access is inherited.
     pub operator: String,
     /// What it is tested against. `_some` and `_all` have nothing here; their elements' comparisons follow them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub right: Option<OperandTrace>,
     /// Whether it is true as given here.
     pub holds: bool,
+    /// For `_can`: the rules for that action that grant it on the row or, if it is refused, that take it away.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub rules: Vec<Place>,
 }
 
 /// One of an update's two rows.

@@ -9,6 +9,7 @@ use serde_json::{Map, Value as Json};
 
 use crate::input::Part;
 use crate::input::{Item, Layout, View};
+use policy_ir::{FieldShape, RecordShape, Shape};
 
 #[derive(Clone, Default)]
 pub(crate) enum Datum<'a> {
@@ -56,7 +57,12 @@ impl<'a> Datum<'a> {
                 let (view, fields) = (View { fields, layout: item.layout }, schema.fields(record));
                 let mut slots = vec![Datum::Missing; item.layout.map_or(fields.len(), |layout| layout.length)];
                 for (index, field) in (0..).zip(fields) {
-                    let copy = |slot: &mut Datum<'_>| *slot = Datum::copy(view.get(index), field.of, schema);
+                    let copy = |slot: &mut Datum<'_>| {
+                        *slot = match item.layout.and_then(|layout| layout.slot(index)?.related) {
+                            Some(related) => Datum::copy_struct(view.value(index), Shape::Record(related), schema),
+                            None => Datum::copy(view.get(index), field.of, schema),
+                        }
+                    };
                     slots.get_mut(view.position(index)).map(copy);
                 }
                 Datum::Record(Box::new(Document { slots, undeclared: None }))
@@ -76,6 +82,27 @@ impl<'a> Datum<'a> {
             (Value::Date(value), _) => Datum::Date(value),
             (Value::Json(json), _) => Datum::Json(Box::new(json.clone())),
             (Value::Missing | Value::Record(_) | Value::Regex(_) | Value::OutOfRange, _) => Datum::Missing,
+        }
+    }
+
+    /// The same for related rows in structs, which have no layout yet.
+    fn copy_struct(value: Value<'_>, shape: Shape, schema: &Schema) -> Datum<'static> {
+        match (value, shape) {
+            (_, Shape::Optional(inner) | Shape::List(inner)) => Datum::copy_struct(value, inner(), schema),
+            (Value::List(list), _) => {
+                Datum::list(list.values().map(|it| Datum::copy_struct(it, shape, schema)).collect())
+            }
+            (Value::Record(row), Shape::Record(RecordShape { fields: Some(fields), .. })) => {
+                let copy =
+                    |(position, (_, shape)): (_, &FieldShape)| Datum::copy_struct(row.field(position), shape(), schema);
+                Datum::Record(Box::new(Document {
+                    slots: fields.iter().enumerate().map(copy).collect(),
+                    undeclared: None,
+                }))
+            }
+            // A layout's screen refuses both alike.
+            (Value::OutOfRange, _) => Datum::Float(f64::NAN),
+            _ => Datum::copy(Item::of(value), Type::of(Base::Json), schema),
         }
     }
 
@@ -146,11 +173,25 @@ impl<'a> Document<'a> {
         self.undeclared.iter().flat_map(|keys| keys.keys()).map(String::as_str)
     }
 
-    /// A copy that also holds the related rows which the host gives for a write.
-    pub(crate) fn with_related(&self, related: Option<&Document<'a>>) -> Document<'a> {
+    /// A copy that also holds the related rows which the host gives for a write. A null column needs none.
+    pub(crate) fn with_related(&self, related: Option<&Document<'a>>, fields: &[Field]) -> Document<'a> {
         let mut joined = self.clone();
+        for (slot, field) in joined.slots.iter_mut().zip(fields).filter(|(_, field)| field.optional) {
+            if field.joins().iter().any(|join| matches!(self.field(join.near as usize), Value::Null)) {
+                *slot = Datum::Null;
+            }
+        }
         related.into_iter().for_each(|related| joined.overwrite(related));
         joined
+    }
+
+    /// Refuses a document of related rows that has any other key.
+    pub(crate) fn require_relations(&self, Part(part, _): Part<'_>, fields: &[Field]) -> Result<(), Error> {
+        let columns = fields.iter().enumerate().filter(|(index, it)| it.relation.is_none() && self.is_given(*index));
+        match columns.map(|(_, field)| field.name.as_str()).chain(self.undeclared_keys()).next() {
+            Some(name) => Err(Error::input(format!("{part}.{}: there is no such relation", printable(name)))),
+            None => Ok(()),
+        }
     }
 
     /// Takes over each key that the other has.
@@ -176,9 +217,8 @@ impl<'a> Document<'a> {
 
     /// Whether the field is a relation whose column here differs from that in the stored row.
     pub(crate) fn has_moved(&self, stored: &Document<'_>, field: &Field, schema: &Schema) -> bool {
-        field
-            .relation
-            .is_some_and(|keys| !stored.view().get(keys.near).is_same(self.view().get(keys.near), field.of, schema))
+        let differs = |near| !stored.view().get(near).is_same(self.view().get(near), field.of, schema);
+        field.joins().iter().any(|join| differs(join.near))
     }
 
     /// Gives a new row the stored row's related rows, wherever their column is unchanged.

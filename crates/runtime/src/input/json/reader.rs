@@ -58,7 +58,7 @@ impl<'r> Reader<'r> {
         let key = path.last().filter(|_| name.is_empty()).and_then(|key| key.strip_prefix('.'));
         let kind = ROW_PARTS
             .iter()
-            .chain(&[Part::USER, Part::CONTEXT])
+            .chain(&[Part::USER, Part::USER_RELATED, Part::CONTEXT])
             .find(|part| key == Some(part.0))
             .map_or(kind, |it| it.1);
         let path: String = std::iter::once(name.to_owned()).chain(path.into_iter().rev()).collect();

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use policy_ir::limits::CALLS;
-use policy_ir::{ActionKind, Base, Fields, Timestamp, Type, at, printable, ticks};
+use policy_ir::{ActionKind, Base, Timestamp, Type, at, ticks};
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, Visitor};
 use serde_json::Value as Json;
 use serde_json::value::RawValue;
@@ -16,7 +16,7 @@ use super::{Datum, Document, Purpose};
 use crate::input::{CONTEXT, Part, RowType, USER, Which};
 use crate::rulebook::Loaded;
 
-const KEYS: &str = "user, context, namespace, now, externs, action, model, row, before, after, patch, related, fields, \
+const KEYS: &str = "user, user_related, context, namespace, now, externs, action, model, row, before, after, patch, related, fields, \
                     route, module and method";
 pub(super) const ROW_PARTS: [Part<'static>; 5] =
     [Part::STORED_ROW, Part::BEFORE, Part::AFTER, Part::PATCH, Part::RELATED];
@@ -31,6 +31,7 @@ enum Row<'a> {
 #[derive(Default)]
 pub(crate) struct Parts<'a> {
     pub user: Option<Document<'a>>,
+    pub user_related: Option<Document<'a>>,
     pub context: Option<Document<'a>>,
     pub namespace: Option<Cow<'a, str>>,
     pub now: Option<Timestamp>,
@@ -120,13 +121,7 @@ impl<'a> Rows<'a> {
             self.sent = self.stored.as_ref().map(|stored| stored.patched(patch, fields, schema));
         }
         let Some(related) = &self.related else { return Ok(self) };
-        let columns = fields.iter().enumerate().filter(|(index, it)| it.relation.is_none() && related.is_given(*index));
-        if let Some(name) = columns.map(|(_, field)| field.name.as_str()).chain(related.undeclared_keys()).next() {
-            return Err(policy_ir::Error::input(format!(
-                "related.{}: the model has no such relation",
-                printable(name)
-            )));
-        }
+        related.require_relations(Part::RELATED, fields)?;
         self.sent.iter_mut().for_each(|sent| sent.overwrite(related));
         Ok(self)
     }
@@ -170,6 +165,10 @@ impl<'de> PartsReader<'_, '_, 'de> {
             ),
             None => Row::Waiting(from.next_value::<&RawValue>()?.get()),
         }))
+    }
+
+    fn user_related<A: MapAccess<'de>>(&self, from: &mut A) -> Result<Option<Document<'de>>, A::Error> {
+        from.next_value_seed(Whole(self.reader.record(self.reader.loaded.schema().user, Purpose::Row)))
     }
 
     fn fields<A: MapAccess<'de>>(&self, from: &mut A) -> Result<Option<Vec<String>>, A::Error> {
@@ -221,6 +220,7 @@ impl<'de> PartsReader<'_, '_, 'de> {
             13 "route" => route = self.text(from)?;
             14 "module" => module = self.text(from)?;
             15 "method" => method = self.text(from)?;
+            16 "user_related" => user_related = self.user_related(from)?;
         }
     }
 

@@ -1,13 +1,14 @@
-//! The contents of a bundle of format 1.
+//! The contents of a bundle.
 //!
 //! The order of these types' fields and variants is the encoding, and so it is for the types inside them.
 //! `docs/bundle-format.md` says how the format may change.
 
 use serde::{Deserialize, Serialize};
 
-use crate::condition::{Quantifier, Root, Span};
+use crate::condition::{Predicate, Quantifier, Span};
+use crate::operand::Root;
 use crate::schema::Schema;
-use crate::value::Operator;
+use crate::value::{Arithmetic, Operator};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Program {
@@ -22,6 +23,18 @@ pub struct Program {
     /// In source order.
     pub rules: Vec<Rule>,
     pub code: Vec<Instruction>,
+    /// Stored as additions.
+    #[serde(skip)]
+    pub definitions: Vec<Definition>,
+}
+
+/// A recursive `let`, for one model and one set of arguments.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Definition {
+    pub name: String,
+    pub model: u32,
+    /// Where its condition starts in the code. `model` is the row that it is applied to. It cannot read `action`.
+    pub condition: u32,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -68,7 +81,8 @@ pub struct Target {
     pub model: Option<u32>,
     /// Where `when` and not `unless` starts in the code.
     pub condition: u32,
-    /// The `fields` clause, the fields of a `readonly`, or the one field of a `set`. None is a relation.
+    /// The `fields` clause, the fields of a `readonly`, or the one field of a `set`. None is a relation. A `fields`
+    /// clause may also name the model's `parts`.
     pub fields: Option<Vec<u32>>,
     /// The operand that a `set` stores. It reads no row.
     pub value: Option<u32>,
@@ -102,6 +116,21 @@ pub enum Instruction {
         end: u32,
         span: Span,
     },
+    /// Has one part. Compares the number of the elements on which that holds with the operand `bound`.
+    Count {
+        list: u32,
+        operator: Operator,
+        bound: u32,
+        end: u32,
+        span: Span,
+    },
+    /// The operand `row` is a row of this model, and meets the predicate.
+    Apply {
+        predicate: Predicate,
+        model: u32,
+        row: u32,
+        span: Span,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -112,9 +141,11 @@ pub enum StoredOperand {
     Namespace,
     /// `now`, plus this many seconds.
     Now(i64),
+    /// Arithmetic on two earlier operands.
+    Formula(Arithmetic, u32, u32),
 }
 
-/// An extern with its arguments, which read no row, element or other call.
+/// An extern with its arguments, which read no row, element or other call, and none of the user's rows.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Call {
     pub function: u32,

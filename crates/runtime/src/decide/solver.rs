@@ -1,0 +1,178 @@
+//! Works out on which related rows a plan's definitions hold, before its own code runs.
+//!
+//! It finds every row that a definition may be applied to, and validates each. Then it starts with every definition false,
+//! and runs them until no more become true. That gives the least fixed point, on cyclic rows too, and uses no stack.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+use policy_ir::{Error, ErrorKind, at};
+
+use super::Checker;
+use super::ruling::undecided;
+use crate::graph::{Graph, Id};
+use crate::input::{Asking, Followed, Frame, Linked, Linker, Novelty, Part, RowType, View, everything};
+use crate::machine::{Code, Outputs, Signals};
+use crate::plan::{Plan, Wanted};
+
+/// What a plan that has definitions, or that reads the user's rows, needs beside its code.
+pub(super) struct Solver {
+    followed: Followed,
+    /// For each definition, with one signal.
+    pub codes: Vec<Code>,
+    /// All that may be read of the stored row, and of the new row as it was sent.
+    pub wanted: [Wanted; 2],
+}
+
+/// What there is to solve for.
+#[derive(Clone, Copy)]
+pub(super) struct Problem<'a> {
+    /// The stored row and the new one.
+    pub rows: [Option<View<'a>>; 2],
+    pub wanted: [&'a Wanted; 2],
+    pub codes: &'a [Code],
+    /// It is for a filter, which leaves the user's rows to the database where the request lacks them.
+    pub may_lack_user_rows: bool,
+}
+
+impl Solver {
+    /// `rows` must be of the type that linked rows have, which is that of JSON.
+    pub(super) fn new(plan: &Plan, rows: &RowType) -> Solver {
+        let (schema, mentions, mut followed) = (rows.loaded.schema(), &plan.mentions, Followed::default());
+        // `readonly` may put a stored relation into the new row.
+        let kept = Some(&mentions.new).filter(|_| !plan.kept.is_empty());
+        let read = plan.owner_read.as_ref().map(|read| &read.mentions.stored);
+        let stored = Wanted::union([&mentions.stored].into_iter().chain(kept).chain(read));
+        let wanted = [stored, Wanted::union([&mentions.sent, &mentions.new])];
+        wanted.iter().for_each(|wanted| followed.add(schema, plan.record, wanted));
+        if !mentions.user_rows.is_empty() {
+            followed.add(schema, schema.user, &Wanted::union([&mentions.user_rows, &everything(schema, schema.user)]));
+        }
+        for (definition, defined) in plan.graph.definitions.iter().zip(&plan.defined) {
+            at(&schema.models, definition.model)
+                .into_iter()
+                .for_each(|it| followed.add(schema, it.record, &defined.row));
+        }
+        let codes = plan.graph.definitions.iter().map(|it| definition_code(&plan.graph, it.holds, rows)).collect();
+        Solver { followed, codes, wanted }
+    }
+
+    /// The problem of a request with these rows.
+    pub(super) fn problem<'a>(&'a self, rows: [Option<View<'a>>; 2]) -> Problem<'a> {
+        Problem { rows, wanted: self.wanted.each_ref(), codes: &self.codes, may_lack_user_rows: false }
+    }
+
+    /// Gives `then` the request with its rows linked, and every definition worked out on them.
+    #[inline(never)]
+    pub(super) fn solve<T>(
+        &self,
+        checker: &Checker,
+        asking: Asking<'_>,
+        problem: Problem<'_>,
+        then: impl for<'l> FnOnce(Asking<'l>, [View<'l>; 2]) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        checker.validate_asker(&asking)?;
+        let plan = &*checker.plan;
+        Linker::new(asking, &checker.rows, &self.followed, plan.defined.len()).link(problem.rows, |asking, all| {
+            let view = |position: usize| all.get(position).map_or(View::NOTHING, Linked::view);
+            let linked_user = (!plan.mentions.user_rows.is_empty()).then(|| view(Linked::USER).fields);
+            let asking = Asking { linked_user, ..asking };
+            let mut search = Search { plan, asking, all, problem, numbers: HashMap::default(), goals: Vec::new() };
+            search.find_goals()?;
+            search.settle()?;
+            then(asking, [view(Linked::STORED), view(Linked::SENT)])
+        })
+    }
+}
+
+pub(super) fn definition_code(graph: &Graph, holds: Id, rows: &RowType) -> Code {
+    Code::new(graph, rows, Outputs { signals: &[holds], ranked_from: u32::MAX, ..Outputs::default() })
+}
+
+/// A definition on one row.
+struct Goal {
+    definition: u32,
+    row: usize,
+    /// The goals that may become true once this one does.
+    dependents: Vec<usize>,
+    holds: bool,
+}
+
+struct Search<'s, 'l> {
+    plan: &'s Plan,
+    asking: Asking<'l>,
+    all: &'l [Linked<'l>],
+    problem: Problem<'s>,
+    numbers: HashMap<(u32, usize), usize>,
+    goals: Vec<Goal>,
+}
+
+impl Search<'_, '_> {
+    fn find_goals(&mut self) -> Result<(), Error> {
+        let (user_rows, [stored, sent]) = (&self.plan.mentions.user_rows, self.problem.wanted);
+        let is_given = |field| self.all.get(Linked::USER).is_some_and(|user| user.is_loaded(field));
+        self.validate(Linked::USER, &user_rows.only(|field| !self.problem.may_lack_user_rows || is_given(field)))?;
+        for (root, wanted) in [(Linked::STORED, stored), (Linked::SENT, sent), (Linked::USER, user_rows)] {
+            self.add_goals(root, wanted, None);
+        }
+        let mut next = 0;
+        while let Some(&Goal { definition, row, .. }) = self.goals.get(next) {
+            let defined = at(&self.plan.defined, definition).ok_or_else(undecided)?;
+            self.validate(row, &defined.row)?;
+            if self.problem.may_lack_user_rows {
+                self.validate(Linked::USER, &defined.user_rows)?;
+            }
+            self.add_goals(row, &defined.row, Some(next));
+            self.add_goals(Linked::USER, &defined.user_rows, Some(next));
+            next += 1;
+        }
+        Ok(())
+    }
+
+    fn add_goals(&mut self, from: usize, wanted: &Wanted, dependent: Option<usize>) {
+        Linked::each_applied(self.all, from, wanted, &mut |definition, row| {
+            let number = *self.numbers.entry((definition, row)).or_insert_with(|| {
+                self.goals.push(Goal { definition, row, dependents: Vec::new(), holds: false });
+                self.goals.len() - 1
+            });
+            self.goals.get_mut(number).into_iter().for_each(|goal| goal.dependents.extend(dependent));
+        });
+    }
+
+    fn validate(&self, row: usize, wanted: &Wanted) -> Result<(), Error> {
+        let is_nobody = row == Linked::USER && self.asking.asker.user.is_nobody();
+        let Some(linked) = self.all.get(row).filter(|_| !is_nobody) else { return Ok(()) };
+        let validator = self.asking.validator(Part("", ErrorKind::Data));
+        validator.mentioned(linked.view(), linked.record, wanted, Novelty::Stored).map_err(|error| {
+            let (root, path) = Linked::path(self.all, row, self.asking.book.loaded.schema());
+            let Part(name, _) = Part::of_root(root, self.problem.rows.map(|row| row.is_some()));
+            Error::new(ErrorKind::Data, format!("{name}{path}{}", error.message()))
+        })
+    }
+
+    /// Lower strata go first, so that a definition under a negation is final when it is read. Within one, the rows found
+    /// last go first, so that a tree takes one pass.
+    fn settle(&mut self) -> Result<(), Error> {
+        let definitions = &self.plan.graph.definitions;
+        let turn = |goals: &[Goal], number: usize| {
+            Some((at(definitions, goals.get(number).filter(|goal| !goal.holds)?.definition)?.stratum, Reverse(number)))
+        };
+        let mut waiting: BTreeSet<_> = (0..self.goals.len()).filter_map(|number| turn(&self.goals, number)).collect();
+        let mut rank = 0;
+        while let Some((_, Reverse(number))) = waiting.pop_first() {
+            let goal = self.goals.get_mut(number).ok_or_else(undecided)?;
+            let (code, row) =
+                at(self.problem.codes, goal.definition).zip(self.all.get(goal.row)).ok_or_else(undecided)?;
+            let mut signals = Signals::default();
+            code.run(&Frame { stored: row.view(), ..self.asking.frame() }, false, &mut signals)?;
+            if signals.contains(0) {
+                (goal.holds, rank) = (true, rank + 1);
+                row.set_rank(goal.definition, rank);
+                let dependents = std::mem::take(&mut goal.dependents);
+                waiting.extend(dependents.into_iter().filter_map(|dependent| turn(&self.goals, dependent)));
+            }
+        }
+        Ok(())
+    }
+}
