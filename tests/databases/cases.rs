@@ -57,10 +57,12 @@ fn flatten(table: Table<'_>, mut row: Row, contents: &mut [Vec<Row>], keys: &mut
     let (schema, position) = (table.schema, contents[table.model].len());
     contents[table.model].push(Row::new());
     let fields = schema.model_fields(table.model as u32);
-    for (field, relation) in fields.iter().filter_map(|field| Some((field, field.relation?))) {
+    for (field, relation) in fields.iter().filter_map(|field| Some((field, field.relation.as_ref()?))) {
         let Some(mut related) = row.get(&field.name).filter(|related| !related.is_null()).cloned() else { continue };
-        let (near, far) =
-            (&fields[relation.near as usize], &schema.model_fields(relation.model)[relation.far as usize]);
+        let (near, far) = (
+            &fields[relation.joins[0].near as usize],
+            &schema.model_fields(relation.model)[relation.joins[0].far as usize],
+        );
         let others = match &mut related {
             Value::Array(others) => others.as_mut_slice(),
             other => std::slice::from_mut(other),
