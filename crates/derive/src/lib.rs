@@ -11,9 +11,9 @@ use proc_macro::TokenStream;
 /// - A **newtype**, such as `struct UserId(i64)`, stands for the type that it wraps.
 /// - An **enum** without data stands for an enum of the policy, or for a `String`. Its variants are read in snake case.
 ///
-/// A field can be a `bool`, an integer, a float, a string, `Uuid`, `Timestamp`, `SystemTime`, `serde_json::Value`,
-/// another `Record`, or an `Option`, `Vec`, slice, `Box`, `Arc` or reference of those. The types of `uuid`, `chrono`
-/// and `time` need the feature of that name.
+/// A field can be a `bool`, an integer, a float, a string, `Decimal`, `Uuid`, `Timestamp`, `SystemTime`, `Date`, `Ip`,
+/// an address of `std::net`, `serde_json::Value`, another `Record`, or an `Option`, `Vec`, slice, `Box`, `Arc` or
+/// reference of those. The types of `uuid`, `chrono`, `time` and `rust_decimal` need the feature of that name.
 ///
 /// | Attribute | On | Does |
 /// |---|---|---|

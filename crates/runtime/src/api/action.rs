@@ -81,6 +81,7 @@ impl<R> Action<R> {
             let kept = plan.kept.iter().flat_map(|(_, fields)| fields.iter());
             plan.watched
                 .iter()
+                .map(|number| rows.members().map_or(number, |members| members.field(number)))
                 .chain(kept)
                 .for_each(|field| Field::columns_of(rows.fields(), field).for_each(|it| wanted.insert([it])));
         }

@@ -1,11 +1,13 @@
 //! A row of which only the visible fields can be reached.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use policy_ir::{Base, Date, FieldSet, Literal, Record, Schema, Value};
 use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_json::Value as Json;
 
-use crate::input::{Item, RowType, View};
+use crate::input::{Item, Mask, RowType, View};
 
 /// A row that the caller may read, less the fields that they may not. It serializes as an object of the visible fields,
 /// under the row's own keys and without related rows.
@@ -17,10 +19,20 @@ pub struct Masked<'a, R> {
 }
 
 impl<'a, R: Record> Masked<'a, R> {
-    /// Whether the caller may see the field with this name or column.
+    /// Whether the caller may see the field with this name or column, or the member at a path such as `address.city`.
+    /// A nested record is visible only if all of it is.
     #[inline]
     pub fn is_visible(&self, field: &str) -> bool {
-        self.rows.shows(&self.hidden, field)
+        match self.rows.field_of(field) {
+            Some(index) => {
+                let is_own = self.rows.field(index).is_some_and(|field| field.relation.is_none());
+                is_own && !self.hidden.contains(Some(index)) && self.mask().inside(index).is_none()
+            }
+            None if self.row.as_json().is_some_and(|row| row.get(field).is_some()) => {
+                self.rows.shows(&self.hidden, field)
+            }
+            None => self.rows.needed_for(field).is_ok_and(|needed| !needed.meets(&self.hidden)),
+        }
     }
 
     /// The row itself, if none of its fields is hidden. Related rows in it have not been checked.
@@ -33,47 +45,63 @@ impl<'a, R: Record> Masked<'a, R> {
         serde_json::to_value(self).unwrap_or_default()
     }
 
-    /// A field that the row has and the caller may not see.
+    #[inline]
+    fn mask(&self) -> Mask<'_> {
+        Mask::new(self.rows, &self.hidden)
+    }
+
+    /// A field or a member that the row has and the caller may not see.
     pub(super) fn first_hidden(&self) -> Option<&'a str> {
-        if let Some(layout) = &self.rows.layout {
-            return self.hidden.iter().find(|&field| layout.holds(field)).map(|field| self.rows.name(field));
+        let rows = Some(self.rows).filter(|_| !self.hidden.is_empty())?;
+        if let Some(layout) = &rows.layout {
+            return self.mask().first_held(layout, rows.loaded.schema()).map(|number| rows.name(number));
         }
-        let mut keys = self.row.as_json()?.as_object()?.keys().map(String::as_str);
-        keys.find(|key| self.hidden.contains(self.rows.field_of(key)))
+        self.row.as_json()?.as_object()?.iter().find_map(|(key, value)| {
+            let (field, mut first) = (rows.field_of(key), None);
+            if self.hidden.contains(field) {
+                return Some(key.as_str());
+            }
+            rows.cut(self.mask().inside(field?)?, &value.to_string(), &mut first);
+            first.map(|number| rows.name(number))
+        })
+    }
+
+    /// A value of a JSON row, less its hidden members.
+    fn cut<'v>(&self, key: &str, value: &'v Json) -> Cow<'v, Json> {
+        let mask = self.rows.members().and_then(|_| self.mask().inside(self.rows.field_of(key)?));
+        let cut = |mask| Cow::Owned(self.rows.cut(mask, &value.to_string(), &mut None).parse().unwrap_or_default());
+        mask.map_or(Cow::Borrowed(value), cut)
     }
 }
 
 impl<R: Record> Serialize for Masked<'_, R> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         if self.rows.layout.is_none() {
-            let entries = self.row.as_json().and_then(serde_json::Value::as_object).into_iter().flatten();
-            return serializer.collect_map(entries.filter(|(key, _)| self.is_visible(key)).collect::<Vec<_>>());
+            let entries = self.row.as_json().and_then(Json::as_object).into_iter().flatten();
+            let shown = entries.filter(|(key, _)| self.rows.shows(&self.hidden, key));
+            return serializer.collect_map(shown.map(|(key, value)| (key, self.cut(key, value))).collect::<Vec<_>>());
         }
-        serialize_record(
-            self.rows.loaded.schema(),
-            self.rows.record,
-            self.rows.view(self.row),
-            &self.hidden,
-            serializer,
-        )
+        serialize_record(self.rows.loaded.schema(), self.rows.view(self.row), self.mask(), serializer)
     }
 }
 
 fn serialize_record<S: Serializer>(
     schema: &Schema,
-    record: u32,
     row: View<'_>,
-    hidden: &FieldSet,
+    mask: Mask<'_>,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
-    let is_shown = |index| !hidden.contains(Some(index)) && row.layout.is_none_or(|layout| layout.holds(index));
+    let is_shown = |index| !mask.hides(Some(index)) && row.layout.is_none_or(|layout| layout.holds(index));
     let shown =
-        || (0..).zip(schema.fields(record)).filter(|(index, field)| field.relation.is_none() && is_shown(*index));
+        || (0..).zip(schema.fields(mask.record)).filter(|(index, field)| field.relation.is_none() && is_shown(*index));
     let mut map = serializer.serialize_map(Some(shown().count()))?;
     for (index, field) in shown() {
         let is_column = row.layout.and_then(|layout| layout.slot(index)).is_some_and(|slot| slot.is_column);
         let key = if is_column { field.column() } else { &field.name };
-        map.serialize_entry(key, &Shown { schema, item: row.get(index), base: field.of.base })?;
+        map.serialize_entry(
+            key,
+            &Shown { schema, item: row.get(index), base: field.of.base, mask: mask.inside(index) },
+        )?;
     }
     map.end()
 }
@@ -82,13 +110,15 @@ struct Shown<'a> {
     schema: &'a Schema,
     item: Item<'a>,
     base: Base,
+    /// Of the records in it, if some of their members are hidden.
+    mask: Option<Mask<'a>>,
 }
 
 impl Serialize for Shown<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match (self.item.value, self.item.record(), self.base) {
             (_, Some(row), Base::Record(record)) => {
-                serialize_record(self.schema, record, row, FieldSet::EMPTY, serializer)
+                serialize_record(self.schema, row, self.mask.unwrap_or(Mask::none(record)), serializer)
             }
             (Value::List(_), ..) => {
                 serializer.collect_seq(self.item.elements().map(|item| Shown { item, ..*self }).collect::<Vec<_>>())

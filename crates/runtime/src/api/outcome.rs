@@ -138,7 +138,7 @@ impl<'a> Outcome<'a> {
     fn row_text(&self) -> Option<String> {
         match &self.shown {
             _ if !self.is_allowed() => None,
-            Shown::Read { request, rows, hidden } => masked_row(request, |key| rows.shows(hidden, key)),
+            Shown::Read { request, rows, hidden } => masked_row(request, rows, hidden),
             Shown::Written { request, rows, kept, assigned } => Some(written_row(request, rows, kept, assigned)),
             Shown::Nothing | Shown::Settled(_) | Shown::Conditional(_) => None,
         }

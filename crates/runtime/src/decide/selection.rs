@@ -11,6 +11,7 @@ use crate::graph::{Builder, Fact, Id};
 use crate::input::json::Document;
 use crate::input::{Asking, Effects, Frame, Novelty, Overlay, Part, Touch, Validator, View};
 use crate::plan::{Finding, Form, Kind, Wanted};
+use crate::rulebook::Members;
 
 /// What a request without a row says beyond its action.
 #[derive(Clone, Copy, Default)]
@@ -77,7 +78,8 @@ impl Checker {
             Form::Updating if question.is_open_ended => (Unknown::BothRows, View::NOTHING),
             _ => (Unknown::StoredRow, patch),
         };
-        let touch = if form == Form::Stored { Touch::Names(question.fields) } else { Touch::Keys(sent) };
+        let touch =
+            if form == Form::Stored { Touch::Names(question.fields) } else { Touch::Patch(View::NOTHING, sent) };
         let touched = self.rows.touched(touch, &plan.watched)?;
         let owner_read =
             plan.owner_read.as_ref().filter(|it| touched.contains(Some(it.field)) && self.can_judge(it, asking));
@@ -88,6 +90,9 @@ impl Checker {
         let mut folder = Folder::new(&plan.graph, frame, unknown)?;
 
         let (rows, refusal) = self.narrow(&mut folder)?;
+        if question.patch.is_some() && refusal.is_none_or(|finding| matches!(finding.kind, Kind::Withheld(_))) {
+            self.refuse_partial_records(&mut folder, sent)?;
+        }
         let ruling = match refusal {
             Some(finding) => Ruling::of(finding, asking.asker, plan, &self.rows, touch)?,
             None if rows == Node::TRUE => Ruling::ALLOW,
@@ -170,6 +175,29 @@ impl Checker {
             || effects.assigned.iter().any(|&(field, value)| !patch.is_sent(field) || !same(patch.value(field), value));
         if is_changed && selection.ruling.is_allow() {
             selection.ruling = Ruling::CONDITIONAL;
+        }
+        Ok(())
+    }
+
+    /// Refuses a patch with a nested record whose members are not all permitted on the same rows. Which of them it
+    /// changes would depend on each row's stored record, which no filter compares.
+    fn refuse_partial_records(&self, folder: &mut Folder<'_>, patch: View<'_>) -> Result<(), Error> {
+        let records = self.rows.members().into_iter().flat_map(Members::records);
+        for (field, inside) in records.filter(|&(field, _)| patch.is_sent(field)) {
+            let kept = self.plan.kept.iter().find(|(_, fields)| fields.contains(Some(field)));
+            if folder.truth(kept.map_or(Id::FALSE, |(holds, _)| *holds), None)? == Some(true) {
+                continue;
+            }
+            let groups = self.plan.withheld.iter().filter(|(_, fields)| fields.meets(&inside.all));
+            let has_free = inside.all.iter().any(|member| !self.plan.watched.contains(Some(member)));
+            let conditions = groups.map(|(holds, _)| *holds).chain(has_free.then_some(Id::FALSE));
+            let withheld = conditions.map(|holds| folder.fold(holds)).collect::<Result<Vec<_>, _>>()?;
+            if withheld.iter().any(|rows| Some(rows) != withheld.first()) {
+                let name = ticks(self.rows.name(field));
+                return Err(Error::input(format!(
+                    "patch: only some members of {name} may be written, so it cannot be written in bulk; check each row"
+                )));
+            }
         }
         Ok(())
     }

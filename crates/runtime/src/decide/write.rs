@@ -118,7 +118,8 @@ impl Checker {
 
         let touch = match (patch, stored) {
             (None, Some(stored)) => Touch::Changes(stored, sent),
-            _ => Touch::Keys(patch.unwrap_or(sent)),
+            (Some(patch), _) => Touch::Patch(frame.stored, patch),
+            (None, None) => Touch::Keys(sent),
         };
         let (touched, mut signals) = (rows.touched(touch, &plan.watched)?, Signals::default());
         frame.touched = &touched;

@@ -111,8 +111,8 @@ impl<'a> Folder<'a> {
                 let Some(count) = truths.sum() else { return open(Root::Model) };
                 Value::Int(count)
             }
-            Expression::AsFloat(number) => match self.value(number, element, chosen)? {
-                Folded::Known(number) => frame.asking.asker.answers.as_float(number.value),
+            Expression::Converted(value, base) => match self.value(value, element, chosen)? {
+                Folded::Known(item) => frame.asking.asker.answers.converted(item.value, base),
                 open => return Ok(open),
             },
             Expression::Choose(ref cases, last) => {

@@ -6,15 +6,17 @@
 mod definitions;
 mod leaves;
 mod narrow;
+mod sent;
 mod simplify;
 mod symbolic;
 
 use foldhash::HashMap;
 use policy_ir::limits::{FILTER_DEPTH, FILTER_SIZE};
-use policy_ir::{Error, ErrorKind, FieldSet, Node, Operand, Origin, Quantifier, Root, Value, at};
+use policy_ir::{Error, ErrorKind, FieldSet, Node, Value, at};
 
 pub(crate) use self::definitions::Supplement;
 use self::leaves::Folded;
+use self::sent::struct_sends;
 pub(crate) use self::simplify::{all, any, not};
 pub(crate) use self::symbolic::comparisons;
 use crate::graph::{Builder, Expression, Graph, Id};
@@ -296,14 +298,7 @@ impl<'a> Folder<'a> {
     fn touches(&self, fields: &FieldSet) -> Node {
         match (self.unknown, self.frame.sent.layout) {
             (Unknown::Nothing | Unknown::StoredRow, _) => Node::Constant(self.frame.touched.meets(fields)),
-            (Unknown::NewRow, Some(layout)) => any(fields.iter().filter(|&field| layout.holds(field)).map(|field| {
-                // As in `View::is_sent`, a struct sends each field that is neither null nor an empty list.
-                let (path, origin) = (Operand::path(Root::Model, &[field]), Origin::default());
-                match at(self.frame.loaded().schema().fields(layout.record), field).is_some_and(|it| it.of.is_list()) {
-                    true => Node::quantified(Quantifier::Some, path, Node::TRUE, origin),
-                    false => Node::is_null(path, origin).negated(),
-                }
-            })),
+            (Unknown::NewRow, Some(layout)) => struct_sends(self.frame.loaded(), layout, fields),
             (Unknown::NewRow | Unknown::BothRows, _) => Node::Sends(fields.clone()),
         }
     }

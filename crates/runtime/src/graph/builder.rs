@@ -154,10 +154,12 @@ impl<'a> Builder<'a> {
 
     /// The value as a field of this type stores it.
     pub(crate) fn converted(&mut self, value: Id, to: Type) -> Id {
-        if to.base != Base::Float || self.graph.type_of(value).base != Base::Int {
+        // A struct may give a date as its midnight.
+        let from = self.graph.type_of(value).base;
+        if !(from == Base::Date || from == Base::Int && from.widens_to(to.base)) {
             return value;
         }
-        self.value(Expression::AsFloat(value), to, self.graph.is_nullable(value))
+        self.value(Expression::Converted(value, to.base), to, self.graph.is_nullable(value))
     }
 
     pub(super) fn arithmetic(&mut self, operator: Arithmetic, left: Id, right: Id) -> Id {

@@ -84,8 +84,8 @@ pub(crate) enum Expression {
     Call(u32),
     /// The same text. It fails if that is too long to be a `_sql_like` pattern.
     Pattern(Id),
-    /// An `Int` or a list of them, rounded as a `Float` field stores it.
-    AsFloat(Id),
+    /// A value or a list of them, as a field or a parameter of this type holds it.
+    Converted(Id, Base),
     /// A number or a time of any size. Only a test, other arithmetic or a `Fitted` reads it.
     Arithmetic(Arithmetic, Id, Id),
     /// The result of arithmetic as a value of its type. It fails if the type cannot hold it.
@@ -230,7 +230,7 @@ impl Graph {
             }
             Expression::Count(list, _) => format!("count of {}", name(list)?),
             Expression::Pattern(value)
-            | Expression::AsFloat(value)
+            | Expression::Converted(value, _)
             | Expression::Fitted(value)
             | Expression::Choose(_, value) => name(value)?,
             _ => return None,
@@ -241,7 +241,7 @@ impl Graph {
     pub(crate) fn each_part(&self, id: Id, mut visit: impl FnMut(Id)) {
         use Expression::{Arithmetic, *};
         match self.get(id) {
-            Field(part, _) | Element(part) | Pattern(part) | AsFloat(part) | Not(part) => visit(*part),
+            Field(part, _) | Element(part) | Pattern(part) | Converted(part, _) | Not(part) => visit(*part),
             Fitted(part) | Apply(_, part) | Inlined(_, part) => visit(*part),
             Test(_, first, second) | Loop(_, first, second) | Arithmetic(_, first, second) | Count(first, second) => {
                 [*first, *second].into_iter().for_each(visit)

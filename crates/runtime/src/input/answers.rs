@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use policy_ir::{Base, Error, ErrorKind, Extern, Literal, Type, Value, at, printable, ticks};
+use policy_ir::{Base, Error, ErrorKind, Extern, Literal, Number, Type, Value, at, printable, ticks};
 use serde_json::Value as Json;
 use serde_json::value::RawValue;
 
@@ -117,13 +117,14 @@ impl Answers<'_> {
         known.unwrap_or_else(|| memo(self.shared.unwrap_or(&self.own), function, arguments))
     }
 
-    /// An `Int` or a list of them as a `Float` field stores it.
-    pub(crate) fn as_float<'s>(&'s self, value: Value<'s>) -> Value<'s> {
-        let float = |value| if let Value::Int(number) = value { Datum::Float(number as f64) } else { Datum::Null };
-        match value {
-            Value::Int(number) => Value::Float(number as f64),
-            Value::List(_) => self.keep(Datum::list(value.elements().map(float).collect())),
-            other => other,
+    /// A value or a list of them as a field of this type stores it.
+    pub(crate) fn converted<'s>(&'s self, value: Value<'s>, base: Base) -> Value<'s> {
+        match (value, base) {
+            (Value::List(_), _) => {
+                self.keep(Datum::list(value.elements().map(|it| Datum::scalar(self.converted(it, base))).collect()))
+            }
+            (Value::Int(number), Base::Float) => Value::Float(number as f64),
+            _ => Number::of(value).and_then(|number| number.nearest(base)).map_or(value, |(same, _)| same),
         }
     }
 

@@ -5,6 +5,7 @@ use serde_json::{Map, Value as Json};
 
 use super::json::{Document, Reader};
 use super::{Effects, Item, Layout, Part, RowType, View};
+use crate::rulebook::Members;
 
 fn object(row: &mut impl Record) -> Result<&mut Map<String, Json>, Error> {
     let object = row.as_json_mut().and_then(Json::as_object_mut);
@@ -109,6 +110,13 @@ impl RowType {
         before: Option<&Json>,
     ) -> Result<(), Error> {
         let before = before.and_then(Json::as_object);
+        for (field, inside) in self.members().into_iter().flat_map(Members::records) {
+            let stored = before.and_then(|before| before.get(self.key_in(before, field)?));
+            if let Some((stored, new)) = stored.zip(self.key_in(row, field).and_then(|key| row.get_mut(key))) {
+                *new =
+                    self.respelt(inside, &stored.to_string(), &new.to_string()).parse().unwrap_or_else(|_| new.take());
+            }
+        }
         let assigned = effects.assigned.iter().map(|&(field, value)| (field, Literal::from_value(value)));
         for (field, value) in effects.kept.iter().map(|field| (field, None)).chain(assigned) {
             let stored_key = before.and_then(|before| self.key_in(before, field));

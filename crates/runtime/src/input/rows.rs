@@ -1,14 +1,14 @@
-//! The host's type for one model's rows, and what a request does to their fields.
+//! The host's type for one model's rows.
 
 use std::sync::Arc;
 
-use policy_ir::{Error, Field, FieldSet, Fields, Record, at, ticks};
+use policy_ir::{Error, Field, FieldSet, Fields, Record, at};
 
 use super::chain::Chain;
-use super::json::{Document, Reader, changed_key};
+use super::json::{Document, Reader};
 use super::{Layout, Part, View};
 use crate::plan::Wanted;
-use crate::rulebook::Loaded;
+use crate::rulebook::{Loaded, Members};
 
 pub(crate) struct RowType {
     pub loaded: Arc<Loaded>,
@@ -37,17 +37,6 @@ impl Readable<'_> {
     }
 }
 
-/// The fields that a request writes or names.
-#[derive(Clone, Copy)]
-pub(crate) enum Touch<'a> {
-    /// Those that a read selects, filters or sorts on.
-    Names(&'a [&'a str]),
-    /// Those that this record has: a patch, or the row to create.
-    Keys(View<'a>),
-    /// Those in which the second row differs from the first.
-    Changes(View<'a>, View<'a>),
-}
-
 impl RowType {
     /// The type of JSON rows.
     pub(crate) fn new(loaded: &Arc<Loaded>, record: u32) -> RowType {
@@ -64,8 +53,20 @@ impl RowType {
         self.layout.as_ref().map_or_else(|| wanted.clone(), |layout| layout.unpromised(wanted, self.loaded.schema()))
     }
 
-    pub(crate) fn name(&self, field: u32) -> &str {
-        at(self.fields(), field).map_or("", |field| &field.name)
+    #[inline]
+    pub(crate) fn field(&self, index: u32) -> Option<&Field> {
+        at(self.fields(), index)
+    }
+
+    #[inline]
+    pub(crate) fn members(&self) -> Option<&Members> {
+        self.loaded.members(self.record)
+    }
+
+    /// The name of a field, or the path of a member.
+    pub(crate) fn name(&self, number: u32) -> &str {
+        self.field(number)
+            .map_or_else(|| self.members().map_or("", |members| members.name(number)), |field| &field.name)
     }
 
     #[inline(always)]
@@ -116,7 +117,7 @@ impl RowType {
         self.loaded.field(self.record, key).map(|(index, _)| index)
     }
 
-    /// Whether a key of a row is shown where these fields are hidden. Related rows never are.
+    /// Whether a key of a row is shown, whole or in part, where these fields are hidden. Related rows never are.
     #[inline]
     pub(crate) fn shows(&self, hidden: &FieldSet, key: &str) -> bool {
         match self.loaded.field(self.record, key) {
@@ -125,62 +126,8 @@ impl RowType {
         }
     }
 
-    /// The field for a name in a request's `fields`.
-    fn named(&self, name: &str) -> Result<Option<u32>, Error> {
-        // Sorting on `meta.rank` shows something of `meta`.
-        let keys = || [name].into_iter().chain(name.split_once('.').map(|(outer, _)| outer));
-        let refuse = |why: String| Error::input(format!("fields: {why}"));
-        match keys().find_map(|key| self.loaded.field(self.record, key)) {
-            Some((_, field)) if field.relation.is_some() => Err(refuse(format!(
-                "{} is a relation, and no field; check its rows against their own model",
-                ticks(&field.name)
-            ))),
-            Some((index, _)) => Ok(Some(index)),
-            None => {
-                keys().try_for_each(|key| self.loaded.refuse_lookalike(self.record, key)).map(|()| None).map_err(refuse)
-            }
-        }
-    }
-
     /// Whether storing `new` over `old` writes the field.
     pub(crate) fn is_changed(&self, old: View<'_>, new: View<'_>, field: u32) -> bool {
         at(self.fields(), field).is_none_or(|it| old.is_changed_by(new, field, it.of, self.loaded.schema()))
-    }
-
-    /// The touched fields, or at least those of them that are watched.
-    #[inline(always)]
-    pub(crate) fn touched(&self, touch: Touch<'_>, watched: &FieldSet) -> Result<FieldSet, Error> {
-        let mut touched = FieldSet::default();
-        match touch {
-            Touch::Names(names) => names.iter().try_for_each(|name| self.named(name).map(|it| touched.insert(it)))?,
-            _ if watched.is_empty() => {}
-            _ => self.each_touched(touch, watched, &mut |field, _| touched.insert(field)),
-        }
-        Ok(touched)
-    }
-
-    /// The request's name for the first of these fields that it touches.
-    pub(crate) fn first_touched<'r>(&'r self, touch: Touch<'r>, fields: &FieldSet) -> Option<&'r str> {
-        let mut first = None;
-        self.each_touched(touch, fields, &mut |_, name| first = first.or(Some(name)));
-        first
-    }
-
-    fn each_touched<'r>(&'r self, touch: Touch<'r>, among: &FieldSet, visit: &mut dyn FnMut(Option<u32>, &'r str)) {
-        let (is_touched, undeclared): (&dyn Fn(u32) -> bool, _) = match touch {
-            Touch::Names(names) => {
-                let named = names.iter().filter_map(|&name| Some((self.named(name).ok()?, name)));
-                return named.filter(|(field, _)| among.contains(*field)).for_each(|(field, name)| visit(field, name));
-            }
-            Touch::Keys(keys) => {
-                (&move |field| keys.is_sent(field), keys.fields.undeclared().and_then(|it| Some(&**it.keys().next()?)))
-            }
-            Touch::Changes(old, new) => (
-                &move |field| self.is_changed(old, new, field),
-                changed_key(old.fields.undeclared(), new.fields.undeclared()),
-            ),
-        };
-        among.iter().filter(|&field| is_touched(field)).for_each(|field| visit(Some(field), self.name(field)));
-        undeclared.into_iter().filter(|_| among.contains(None)).for_each(|key| visit(None, key));
     }
 }

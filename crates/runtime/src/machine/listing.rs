@@ -119,7 +119,7 @@ impl Code {
             Plain(Step::CopyIf { flag, value, from, to }) => {
                 format!("v{to} = {} if {}", operand(from), all(Flags::single(flag, value)))
             }
-            AsFloat { from, to } => format!("v{to} = float {}", operand(from)),
+            Convert { from, base, to } => format!("v{to} = {} as {base:?}", operand(from)),
             Pattern { from, to } => format!("v{to} = pattern {}", operand(from)),
             Call { call, to } => format!("v{to} = call {call}"),
             Plain(Step::Compare { operator, left, right, flag }) => {

@@ -188,7 +188,7 @@ enum Instruction {
     Member { record: Slot, path: u32, field: u32, to: Slot },
     Namespace { to: Slot },
     Now { seconds: i64, to: Slot },
-    AsFloat { from: Operand, to: Slot },
+    Convert { from: Operand, base: Base, to: Slot },
     /// Fails if the text is too long for a pattern.
     Pattern { from: Operand, to: Slot },
     /// Makes one of the code's calls, which may fail.

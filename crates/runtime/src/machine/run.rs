@@ -170,7 +170,7 @@ impl<'a> Machine<'_, 'a> {
                 Member { to, .. }
                 | Namespace { to }
                 | Now { to, .. }
-                | AsFloat { to, .. }
+                | Convert { to, .. }
                 | Pattern { to, .. }
                 | Fit { to, .. }
                 | Count { to, .. }
@@ -196,7 +196,9 @@ impl<'a> Machine<'_, 'a> {
             }
             Instruction::Namespace { .. } => Some(frame.asking.asker.namespace()),
             Instruction::Now { seconds, .. } => Some(frame.asking.asker.now_plus(seconds)),
-            Instruction::AsFloat { from, .. } => Some(frame.asking.asker.answers.as_float(code.read(slots, from))),
+            Instruction::Convert { from, base, .. } => {
+                Some(frame.asking.asker.answers.converted(code.read(slots, from), base))
+            }
             Instruction::Pattern { from, .. } => Some(code.read(slots, from).as_pattern()?),
             Instruction::Fit { formula, base, .. } => {
                 code.work_out(slots, formula).map(|number| number.to_value(base).ok_or_else(overflow)).transpose()?

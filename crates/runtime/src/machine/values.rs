@@ -107,7 +107,9 @@ impl<'a> Assembler<'a> {
                 });
             }
             Expression::Pattern(text) => routine.push(Instruction::Pattern { from: self.invariant(text), to }),
-            Expression::AsFloat(number) => routine.push(Instruction::AsFloat { from: self.invariant(number), to }),
+            Expression::Converted(value, base) => {
+                routine.push(Instruction::Convert { from: self.invariant(value), base, to })
+            }
             Expression::Choose(ref cases, last) => {
                 routine.push(Instruction::Plain(Step::Copy { from: self.invariant(last), to }));
                 for &(when, value) in cases.iter().rev() {

@@ -15,7 +15,7 @@ use super::lower::{Planner, Reading};
 use super::new_row::NewRow;
 use super::{Cause, Finding, Form, Kind, OwnerRead, Plan, PlannedClause, PlannedRule, RuleEffect, Topic, Workings};
 use crate::graph::{Fact, Id};
-use crate::rulebook::Rulebook;
+use crate::rulebook::{Members, Rulebook};
 
 /// Groups of fields, each with the condition under which it is withheld.
 type Groups = Vec<(Id, FieldSet)>;
@@ -60,7 +60,11 @@ struct Withholding {
     narrow: Id,
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
+    fn members(&self) -> Option<&'a Members> {
+        self.book.loaded.members(self.model?.record)
+    }
+
     fn plan(mut self, topic: Topic) -> Option<Plan> {
         let row = self.new_row(topic)?;
         let replaced = |field| row.replaced.get(&field).copied();
@@ -74,6 +78,8 @@ impl Planner<'_> {
         let mut all_fields: FieldSet =
             (0..).zip(self.fields()).filter(|(_, field)| field.relation.is_none()).map(|(index, _)| index).collect();
         all_fields.insert(None);
+        let members = self.members().into_iter().flat_map(Members::records);
+        members.for_each(|(_, inside)| all_fields.add(&inside.all));
         let (withheld, refused_fields) = self.field_groups(&judgement, &all_fields, &row, topic.form)?;
         let no_grant = self.no_grant(&judgement);
 
@@ -203,7 +209,8 @@ impl Planner<'_> {
     fn withholding(&mut self, judgement: &Judgement, fields: &FieldSet) -> Option<Vec<(Option<u32>, Withholding)>> {
         let mut naming = BTreeMap::<Option<u32>, [Vec<Id>; 2]>::new();
         for (rule, list) in judgement.rules.iter().filter_map(|rule| Some((rule, rule.fields.as_ref()?))) {
-            for field in list.iter() {
+            let named = self.members().map(|members| members.named_by(list));
+            for field in named.as_ref().unwrap_or(list).iter() {
                 self.spend(1)?;
                 let [allows, hides] = naming.entry(Some(field)).or_default();
                 if rule.effect == RuleEffect::Allow { allows } else { hides }.push(rule.holds);
@@ -212,7 +219,7 @@ impl Planner<'_> {
         let allows = |has_list| judgement.each(RuleEffect::Allow).filter(move |it| it.fields.is_some() == has_list);
         let [listed, whole] = [true, false].map(|has_list| self.graph.or(allows(has_list).map(|rule| rule.holds)));
         let lacks_whole = self.graph.unless(Id::TRUE, [judgement.baseline, whole]);
-        let withheld = |field| {
+        let mut withheld = |field| {
             let [allows, hides] = naming.remove(&field).unwrap_or_default();
             let granted = self.graph.or(allows);
             let unlisted = if granted == listed { Id::FALSE } else { self.graph.unless(lacks_whole, [granted]) };
@@ -220,7 +227,18 @@ impl Planner<'_> {
             let [plain, narrow] = [unlisted, only_lists_grant].map(|it| self.graph.or([it, is_hidden]));
             (field, Withholding { plain, narrow })
         };
-        Some(fields.iter().map(Some).chain(fields.contains(None).then_some(None)).map(withheld).collect())
+        let mut all: BTreeMap<_, _> = fields.iter().map(Some).map(&mut withheld).collect();
+        let undeclared = fields.contains(None).then(|| withheld(None));
+        // A nested record is withheld where each of its declared members is.
+        for (number, inside) in self.members().into_iter().flat_map(Members::records).rev() {
+            let members: Vec<Withholding> =
+                inside.declared.clone().filter_map(|it| all.get(&Some(it)).copied()).collect();
+            if let Some(record) = all.get_mut(&Some(number)) {
+                record.plain = self.graph.and(members.iter().map(|it| it.plain));
+                record.narrow = self.graph.and(members.iter().map(|it| it.narrow));
+            }
+        }
+        Some(all.into_iter().chain(undeclared).collect())
     }
 
     /// The plan's `withheld`, and the refusals of a request that writes or names such a field.
@@ -235,8 +253,9 @@ impl Planner<'_> {
         for (field, withheld) in
             self.withholding(judgement, all_fields)?.into_iter().filter(|it| it.1.narrow != Id::FALSE)
         {
-            let is_set = field.filter(|_| form == Form::Creating).map_or(Id::FALSE, |field| row.is_set(field));
-            let key = (withheld, field.map_or(Id::FALSE, |field| row.is_discarded(field)), is_set);
+            let outer = field.map(|field| self.members().map_or(field, |members| members.field(field)));
+            let is_set = outer.filter(|_| form == Form::Creating).map_or(Id::FALSE, |field| row.is_set(field));
+            let key = (withheld, outer.map_or(Id::FALSE, |field| row.is_discarded(field)), is_set);
             let position = *positions.entry(key).or_insert_with(|| {
                 groups.push((key, FieldSet::default()));
                 groups.len() - 1

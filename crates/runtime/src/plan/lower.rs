@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::{HashMap, HashSet};
 use policy_ir::limits::{CALLS, DELEGATION_DEPTH, PLAN_SIZE};
 use policy_ir::{
-    ALL, ANONYMOUS, AUTHENTICATED, Literal, Model, Node, Operand, Operator, Origin, Root, Rule, Schema, at,
+    ALL, ANONYMOUS, AUTHENTICATED, Base, Field, Literal, Model, Node, Operand, Operator, Origin, Root, Rule, Schema, at,
 };
 
 use super::predicates::Applications;
@@ -294,8 +294,13 @@ fn resolve(book: &Rulebook, graph: &mut Builder<'_>, calls: &mut Calls, operand:
         Some(Root::Context) => graph.attribute(Source::Context, path),
         Some(Root::Call(call)) => {
             let function = at(&book.loaded.program.calls, call).map_or(u32::MAX, |call| call.function);
-            let arguments: Vec<Id> =
-                book.loaded.arguments(call).map(|argument| resolve(book, graph, calls, argument, reading)).collect();
+            let parameters = at(&book.loaded.schema().externs, function).into_iter().flat_map(|it| &it.parameters);
+            let argument = |(argument, parameter): (_, &Field)| {
+                let value = resolve(book, graph, calls, argument, reading);
+                // Arguments travel as JSON, in which an integer already is a float.
+                if parameter.of.base == Base::Float { value } else { graph.converted(value, parameter.of) }
+            };
+            let arguments: Vec<Id> = book.loaded.arguments(call).zip(parameters).map(argument).collect();
             let call = Call { function, arguments, audience: Id::FALSE, condition: reading.needed_when };
             let answer =
                 *calls.entry((function, call.arguments.clone(), call.condition)).or_insert_with(|| graph.call(call));

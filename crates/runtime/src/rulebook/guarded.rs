@@ -5,14 +5,17 @@ use policy_ir::{Base, Field, FieldSet, NameMap, Node, Root, RuleKind, Target, at
 
 use super::Loaded;
 
-/// For each record, its guarded fields by their case-folded names and columns.
-pub(crate) struct Guarded(Vec<NameMap<u32>>);
+/// For each record, two sets of fields by their case-folded names and columns: the guarded ones, and the records that
+/// field lists reach into.
+pub(crate) struct Guarded(Vec<[NameMap<u32>; 2]>);
 
 impl Loaded {
-    /// Refuses an undeclared key of a row that differs only in case from a guarded field or its column.
+    /// Refuses an undeclared key of a row that differs only in case from a guarded field or its column. So too a key such
+    /// as `address.city` where lists name members of `address`, since some databases take it for a path.
     pub(crate) fn refuse_lookalike(&self, record: u32, key: &str) -> Result<(), String> {
         let Guarded(records) = self.guarded.get_or_init(|| Guarded::new(self));
-        let index = at(records, record).and_then(|names| names.get(&fold_case(key)));
+        let (Some([guarded, entered]), folded) = (at(records, record), fold_case(key)) else { return Ok(()) };
+        let index = guarded.get(&folded).or_else(|| entered.get(folded.split_once(['.', '['])?.0));
         match index.and_then(|&index| at(self.schema().fields(record), index)) {
             Some(field) => Err(format!(
                 "{} could be taken for the field {}; spell it as the policy does",
@@ -42,6 +45,8 @@ struct Uses {
     named: FieldSet,
     /// In every allow list; `None` if there is no such list.
     always_allowed: Option<FieldSet>,
+    /// The nested records that field lists reach into.
+    entered: FieldSet,
 }
 
 impl Uses {
@@ -50,16 +55,18 @@ impl Uses {
         self.always_allowed = Some(fields.iter().copied().filter(is_in_others).collect());
     }
 
-    fn names(&self, fields: &[Field]) -> NameMap<u32> {
-        let mut names = NameMap::default();
+    fn names(&self, fields: &[Field]) -> [NameMap<u32>; 2] {
+        let mut sets = [NameMap::default(), NameMap::default()];
         for (index, field) in (0..).zip(fields) {
             let is_left_out = self.always_allowed.as_ref().is_some_and(|allowed| !allowed.contains(Some(index)));
-            if self.named.contains(Some(index)) || is_left_out && field.relation.is_none() {
+            let is_entered = self.entered.contains(Some(index));
+            let is_guarded = is_entered || self.named.contains(Some(index)) || is_left_out && field.relation.is_none();
+            for (names, _) in sets.iter_mut().zip([is_guarded, is_entered]).filter(|(_, belongs)| *belongs) {
                 names.entry(&fold_case(&field.name), || index);
                 names.entry(&fold_case(field.column()), || index);
             }
         }
-        names
+        sets
     }
 }
 
@@ -73,9 +80,21 @@ impl Survey<'_> {
     fn models(&mut self) {
         for model in &self.loaded.schema().models {
             self.name(model.record, model.owner.iter().map(|owner| owner.field));
+            model.parts.iter().for_each(|path| self.part(model.record, path));
             for state in &model.states {
                 self.condition(state.condition, model.record);
             }
+        }
+    }
+
+    /// Every member of a record that a field list reaches into is guarded.
+    fn part(&mut self, mut record: u32, path: &[u32]) {
+        let schema = self.loaded.schema();
+        for &index in path.split_last().map_or(path, |(_, records)| records) {
+            let Some(Base::Record(inner)) = at(schema.fields(record), index).map(|it| it.of.base) else { return };
+            self.uses.get_mut(record as usize).into_iter().for_each(|uses| uses.entered.insert(Some(index)));
+            self.name(inner, (0..).take(schema.fields(inner).len()));
+            record = inner;
         }
     }
 

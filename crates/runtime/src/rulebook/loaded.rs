@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use policy_ir::{Bundle, Error, Field, NameMap, Names, Probe, Rule, Scan, Span, Target, at, ticks};
 
-use super::Keys;
 use super::guarded::Guarded;
+use super::{Keys, Members};
 
 /// A rule's index, and that of one of its targets.
 type Placed = (u32, u32);
@@ -21,6 +21,8 @@ pub(crate) struct Loaded {
     /// Worked out at the first undeclared key.
     pub(super) guarded: OnceLock<Guarded>,
     keys: Vec<OnceLock<Box<Keys>>>,
+    /// By record, and empty unless a field list reaches into a nested one.
+    members: Vec<Option<Box<Members>>>,
     /// The values of each enum, with no flags.
     enum_values: Vec<Arc<NameMap<u64>>>,
     rules_by_model: Vec<Vec<Placed>>,
@@ -50,7 +52,13 @@ impl Loaded {
             }
         })?;
         let schema = bundle.schema();
+        let mut members = Vec::new();
+        for (record, of_model) in schema.models.iter().filter_map(|it| Some((it.record, Members::new(schema, it)?))) {
+            members.resize_with(schema.records.len(), || None);
+            members.get_mut(record as usize).map(|place| place.insert(Box::new(of_model)));
+        }
         Ok(Loaded {
+            members,
             names: Names::new(schema),
             user_id: schema.user_field("id").map(|(index, _)| index),
             fingerprint: fingerprint(FINGERPRINT_START, bytes),
@@ -92,6 +100,12 @@ impl Loaded {
     #[inline]
     pub(crate) fn keys(&self, record: u32) -> Option<&Keys> {
         Some(at(&self.keys, record)?.get_or_init(|| Box::new(Keys::new(self.schema().fields(record)))))
+    }
+
+    /// For the record of a model whose field lists reach into nested records.
+    #[inline]
+    pub(crate) fn members(&self, record: u32) -> Option<&Members> {
+        at(&self.members, record)?.as_deref()
     }
 
     /// A model's field or relation, by its name or its column, and its index.

@@ -3,11 +3,13 @@
 mod guarded;
 mod keys;
 mod loaded;
+mod members;
 
 use std::sync::Arc;
 
 pub(crate) use keys::{Key, Keys};
 pub(crate) use loaded::Loaded;
+pub(crate) use members::{Inside, Members};
 use policy_ir::bundle::damaged;
 use policy_ir::{Error, at};
 

@@ -88,7 +88,7 @@ impl<R> Filter<R> {
     }
 
     fn named(&self, node: &Node) -> Condition {
-        Condition::of(node, &self.sieve.supplement, self.policy.loaded().schema(), self.checkers.rows().record)
+        Condition::of(node, &self.sieve.supplement, self.checkers.rows())
     }
 
     /// The condition as a JSON filter, as in `{"org_id": {"_eq": 3}}`.
@@ -130,7 +130,7 @@ impl Filter<serde_json::Value> {
         let rows = self.checkers.rows();
         let (is_selected, hidden) =
             self.run::<true>(&Reader::new(&rows.loaded).row_text(Part::STORED_ROW, row, rows.record)?)?;
-        Ok(is_selected.then(|| masked_text(row, |key| rows.shows(&hidden, key))))
+        Ok(is_selected.then(|| masked_text(row, rows, &hidden)))
     }
 }
 

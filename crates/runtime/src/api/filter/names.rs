@@ -6,10 +6,12 @@ use policy_ir::{Arithmetic, Base, Literal, Node, Operand, Predicate, Quantifier,
 
 use super::{Comparator, Condition, Term};
 use crate::fold::Supplement;
+use crate::input::RowType;
 
 impl Condition {
     /// What is left of a policy for rows of this record.
-    pub(super) fn of(node: &Node, supplement: &Supplement, schema: &Schema, record: u32) -> Condition {
+    pub(super) fn of(node: &Node, supplement: &Supplement, rows: &RowType) -> Condition {
+        let (schema, record) = (rows.loaded.schema(), rows.record);
         let (mut names, mut waiting) = (BTreeMap::<u32, String>::new(), vec![node]);
         while let Some(node) = waiting.pop() {
             node.each_apply(&mut |apply, _, _| {
@@ -27,7 +29,7 @@ impl Condition {
         }
         let named = |node, record| {
             let row = Type::of(Base::Record(record));
-            Namer { schema, names: &names, row, element: row }.condition(node)
+            Namer { schema, rows, names: &names, row, element: row }.condition(node)
         };
         let definition = |(&number, name): (&u32, &String)| {
             let defined = at(&supplement.definitions, number)?;
@@ -46,6 +48,8 @@ impl Condition {
 #[derive(Clone, Copy)]
 struct Namer<'a> {
     schema: &'a Schema,
+    /// Those that the filter selects.
+    rows: &'a RowType,
     /// Of the definitions in use.
     names: &'a BTreeMap<u32, String>,
     row: Type,
@@ -59,10 +63,7 @@ impl Namer<'_> {
             Node::Constant(true) => Condition::Always,
             Node::Constant(false) => Condition::Never,
             Node::Sends(sent) => Condition::Sends {
-                fields: sent
-                    .iter()
-                    .filter_map(|field| Some(self.schema.field_of(self.row, field)?.name.clone()))
-                    .collect(),
+                fields: sent.iter().map(|number| self.rows.name(number).to_owned()).collect(),
                 undeclared: sent.contains(None),
             },
             Node::And(parts) => Condition::And(each(parts)),

@@ -49,7 +49,8 @@ pub enum Condition {
     /// The row to create has one of these keys, even as null or an empty list. Only the filter of a create on JSON rows
     /// has this test. A row of a table has every declared field and no other key.
     Sends {
-        /// Fields by their names in the policy. A row may have one under its column.
+        /// Fields by their names in the policy. A row may have one under its column. A member of a nested record, or of
+        /// any in a list, is a path such as `address.city`, and `address.*` is any key there that is not declared.
         fields: Vec<String>,
         /// Whether any key that the model does not declare counts too.
         undeclared: bool,

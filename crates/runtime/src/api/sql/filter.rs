@@ -1,10 +1,11 @@
 //! A filter as the `WHERE` of a query.
 
-use policy_ir::{Error, Literal, Node};
+use policy_ir::{Error, ErrorKind, Literal, Node, ticks};
 use serde::Serialize;
 
 use super::policy::{sql_error, sql_model};
 use crate::api::{Filter, FilterKind};
+use crate::decide::Checker;
 use crate::plan::Form;
 use crate::sql::{Draft, SqlOptions};
 
@@ -49,7 +50,8 @@ impl<R> Filter<R> {
 
     pub(super) fn draft(&self, options: &SqlOptions) -> Result<Draft, Error> {
         let (policy, topic) = (&self.policy, self.checker().plan.topic);
-        let of_table = (topic.form == Form::Creating).then(|| on_table(&self.sieve.rows));
+        let of_table =
+            (topic.form == Form::Creating).then(|| on_table(&self.sieve.rows, self.checker())).transpose()?;
         Draft::new(
             policy.loaded().schema(),
             sql_model(policy, topic)?,
@@ -62,11 +64,21 @@ impl<R> Filter<R> {
 }
 
 /// The condition for a row of a table, which has every declared field and no other key.
-fn on_table(node: &Node) -> Node {
-    match node {
-        Node::Sends(fields) => Node::Constant(fields.iter().next().is_some()),
-        Node::And(parts) | Node::Or(parts) => Node::join(matches!(node, Node::And(_)), parts.iter().map(on_table)),
-        Node::Not(inner) => on_table(inner).negated(),
+fn on_table(node: &Node, checker: &Checker) -> Result<Node, Error> {
+    Ok(match node {
+        Node::Sends(fields) => match fields.iter().next() {
+            Some(member) if checker.rows.field(member).is_none() => {
+                let name = ticks(checker.rows.name(member));
+                let message = format!("whether a row to create sends {name} cannot be translated to SQL");
+                return Err(Error::new(ErrorKind::Untranslatable, message));
+            }
+            first => Node::Constant(first.is_some()),
+        },
+        Node::And(parts) | Node::Or(parts) => {
+            let parts = parts.iter().map(|part| on_table(part, checker)).collect::<Result<Vec<_>, _>>()?;
+            Node::join(matches!(node, Node::And(_)), parts)
+        }
+        Node::Not(inner) => on_table(inner, checker)?.negated(),
         other => other.clone(),
-    }
+    })
 }

@@ -59,7 +59,7 @@ impl<'a> Datum<'a> {
                 for (index, field) in (0..).zip(fields) {
                     let copy = |slot: &mut Datum<'_>| {
                         *slot = match item.layout.and_then(|layout| layout.slot(index)?.related) {
-                            Some(related) => Datum::copy_struct(view.value(index), Shape::Record(related), schema),
+                            Some(related) => Datum::copy_struct(view.value(index), Shape::Record(related)),
                             None => Datum::copy(view.get(index), field.of, schema),
                         }
                     };
@@ -70,31 +70,35 @@ impl<'a> Datum<'a> {
             (Value::List(_), _) => {
                 Datum::list(item.elements().map(|element| Datum::copy(element, of, schema)).collect())
             }
-            (Value::Null, _) => Datum::Null,
-            (Value::Bool(value), _) => Datum::Bool(value),
-            (Value::Int(value), _) => Datum::Int(value),
-            (Value::Float(value), _) => Datum::Float(value),
-            (Value::Text(text), _) => Datum::Text(Cow::Owned(text.to_owned())),
-            (Value::Uuid(value), _) => Datum::Uuid(value),
-            (Value::Timestamp(value), _) => Datum::Timestamp(value),
-            (Value::Decimal(value), _) => Datum::Decimal(Box::new(value)),
-            (Value::Ip(value), _) => Datum::Ip(Box::new(value)),
-            (Value::Date(value), _) => Datum::Date(value),
-            (Value::Json(json), _) => Datum::Json(Box::new(json.clone())),
-            (Value::Missing | Value::Record(_) | Value::Regex(_) | Value::OutOfRange, _) => Datum::Missing,
+            (value, _) => Datum::scalar(value),
+        }
+    }
+
+    /// A copy of a value that is neither a list nor a record.
+    pub(crate) fn scalar(value: Value<'_>) -> Datum<'static> {
+        match value {
+            Value::Null => Datum::Null,
+            Value::Bool(value) => Datum::Bool(value),
+            Value::Int(value) => Datum::Int(value),
+            Value::Float(value) => Datum::Float(value),
+            Value::Text(text) => Datum::Text(Cow::Owned(text.to_owned())),
+            Value::Uuid(value) => Datum::Uuid(value),
+            Value::Timestamp(value) => Datum::Timestamp(value),
+            Value::Decimal(value) => Datum::Decimal(Box::new(value)),
+            Value::Ip(value) => Datum::Ip(Box::new(value)),
+            Value::Date(value) => Datum::Date(value),
+            Value::Json(json) => Datum::Json(Box::new(json.clone())),
+            Value::Missing | Value::List(_) | Value::Record(_) | Value::Regex(_) | Value::OutOfRange => Datum::Missing,
         }
     }
 
     /// The same for related rows in structs, which have no layout yet.
-    fn copy_struct(value: Value<'_>, shape: Shape, schema: &Schema) -> Datum<'static> {
+    fn copy_struct(value: Value<'_>, shape: Shape) -> Datum<'static> {
         match (value, shape) {
-            (_, Shape::Optional(inner) | Shape::List(inner)) => Datum::copy_struct(value, inner(), schema),
-            (Value::List(list), _) => {
-                Datum::list(list.values().map(|it| Datum::copy_struct(it, shape, schema)).collect())
-            }
+            (_, Shape::Optional(inner) | Shape::List(inner)) => Datum::copy_struct(value, inner()),
+            (Value::List(list), _) => Datum::list(list.values().map(|it| Datum::copy_struct(it, shape)).collect()),
             (Value::Record(row), Shape::Record(RecordShape { fields: Some(fields), .. })) => {
-                let copy =
-                    |(position, (_, shape)): (_, &FieldShape)| Datum::copy_struct(row.field(position), shape(), schema);
+                let copy = |(position, (_, shape)): (_, &FieldShape)| Datum::copy_struct(row.field(position), shape());
                 Datum::Record(Box::new(Document {
                     slots: fields.iter().enumerate().map(copy).collect(),
                     undeclared: None,
@@ -102,7 +106,7 @@ impl<'a> Datum<'a> {
             }
             // A layout's screen refuses both alike.
             (Value::OutOfRange, _) => Datum::Float(f64::NAN),
-            _ => Datum::copy(Item::of(value), Type::of(Base::Json), schema),
+            _ => Datum::scalar(value),
         }
     }
 

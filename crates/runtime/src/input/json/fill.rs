@@ -29,7 +29,13 @@ impl<'r, 'de> Fill<'_, 'r, 'de> {
         let field = self.field;
         let may_lack = field.of.is_list() || field.key || field.generated || self.outer.purpose == Purpose::Claims;
         let optional = field.optional || may_lack || field.relation.is_some();
-        match read(Typed { of: field.of, optional, split: field.split.as_deref(), ..*self.outer })? {
+        match read(Typed {
+            of: field.of,
+            optional,
+            split: field.split.as_deref(),
+            takes_keys: field.keys,
+            ..*self.outer
+        })? {
             Datum::Null if matches!(self.slot, Datum::MissingList) => self.put(Datum::list(Vec::new())),
             datum => self.put(datum),
         }

@@ -4,6 +4,7 @@ mod document;
 mod exact;
 mod fill;
 mod forms;
+mod nested;
 mod object;
 mod opaque;
 mod output;

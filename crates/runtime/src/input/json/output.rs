@@ -8,7 +8,7 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::reader::{Text, without_mark};
-use crate::input::RowType;
+use crate::input::{Mask, RowType};
 
 /// The keys of an object, in order, with their values as written.
 #[derive(Default)]
@@ -72,7 +72,7 @@ pub(crate) fn push_compact(line: &mut String, json: &str) {
     }
 }
 
-fn object<'a>(entries: impl Iterator<Item = (&'a str, &'a str)>) -> String {
+pub(super) fn object<'a>(entries: impl Iterator<Item = (&'a str, impl AsRef<str>)>) -> String {
     let mut line = String::from("{");
     for (key, value) in entries {
         if line.len() > 1 {
@@ -84,18 +84,24 @@ fn object<'a>(entries: impl Iterator<Item = (&'a str, &'a str)>) -> String {
             line.push_str(&quote_whole(key));
         }
         line.push(':');
-        push_compact(&mut line, value);
+        push_compact(&mut line, value.as_ref());
     }
     line + "}"
 }
 
-pub(crate) fn masked_text(row: &str, is_visible: impl Fn(&str) -> bool) -> String {
-    object(Entries::of(row).iter().filter(|(key, _)| is_visible(key)))
+pub(crate) fn masked_text(row: &str, rows: &RowType, hidden: &FieldSet) -> String {
+    let cut = |key, value| {
+        let mask = Mask::new(rows, hidden).inside(rows.members().and_then(|_| rows.field_of(key))?)?;
+        Some(rows.cut(mask, value, &mut None))
+    };
+    let entries = Entries::of(row);
+    let shown = entries.iter().filter(|(key, _)| rows.shows(hidden, key));
+    object(shown.map(|(key, value)| (key, cut(key, value).map_or(value.into(), Cow::from))))
 }
 
 /// The `row` of a request, with only its visible keys.
-pub(crate) fn masked_row(request: &str, is_visible: impl Fn(&str) -> bool) -> Option<String> {
-    Some(masked_text(Entries::of(request).get("row")?, is_visible))
+pub(crate) fn masked_row(request: &str, rows: &RowType, hidden: &FieldSet) -> Option<String> {
+    Some(masked_text(Entries::of(request).get("row")?, rows, hidden))
 }
 
 /// The row that a request is to store, with these fields kept as they were and these assigned.
@@ -122,5 +128,13 @@ pub(crate) fn written_row(request: &str, rows: &RowType, kept: &FieldSet, assign
             None => entries.push((key, value)),
         }
     }
-    object(entries.into_iter().filter_map(|(key, value)| Some((key, value?))))
+    let respelt = |key, new| {
+        let (members, index) = (rows.members()?, rows.field_of(key)?);
+        Some(rows.respelt(members.inside(index)?, stored(index)?.1, new))
+    };
+    object(
+        entries
+            .into_iter()
+            .filter_map(|(key, value)| Some((key, respelt(key, value?).map_or(value?.into(), Cow::from)))),
+    )
 }

@@ -1,6 +1,7 @@
 //! Reads JSON straight into a policy's types, accepting the forms that tokens and drivers produce.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::fmt;
 
 use policy_ir::{Base, Type, printable, quote};
@@ -33,6 +34,8 @@ pub(crate) struct Typed<'r> {
     pub(super) of: Type,
     pub(super) optional: bool,
     pub(super) split: Option<&'r str>,
+    /// An object stands for the list of its keys.
+    pub(super) takes_keys: bool,
     pub(super) purpose: Purpose,
     pub(super) depth: u32,
 }
@@ -112,8 +115,17 @@ impl<'r> Typed<'r> {
         read.ok_or_else(|| self.mismatch(number))
     }
 
+    /// They are sorted, since a parsed object may have forgotten their order.
+    fn keys<'de, A: MapAccess<'de>>(self, from: A) -> Result<Datum<'de>, A::Error> {
+        let (Some(element), Json::Object(object)) = (self.element(), Opaque::new(self.reader).visit_map(from)?) else {
+            return Err(self.mismatch("an object"));
+        };
+        let keys: BTreeSet<String> = object.into_iter().map(|(key, _)| key).collect();
+        keys.into_iter().map(|key| element.text(key.into())).collect::<Result<_, _>>().map(Datum::list)
+    }
+
     fn element(self) -> Option<Typed<'r>> {
-        Some(Typed { of: self.of.element()?, optional: false, split: None, ..self })
+        Some(Typed { of: self.of.element()?, optional: false, split: None, takes_keys: false, ..self })
     }
 
     #[inline]
@@ -141,6 +153,10 @@ impl<'r> Typed<'r> {
     fn text_as_list<'de, E: Error>(self, text: Cow<'de, str>) -> Result<Datum<'de>, E> {
         // Some identity providers and database drivers give a list as its JSON text.
         let bare = policy_ir::list_text(&text);
+        if self.takes_keys && bare.starts_with('{') {
+            let is_json = serde_json::from_str::<IgnoredAny>(bare).is_ok();
+            return if is_json { self.reader.piece(bare, self) } else { Err(self.mismatch(quote(&text))) };
+        }
         if let Some(inside) = bare.strip_prefix('[') {
             if serde_json::from_str::<IgnoredAny>(bare).is_ok() {
                 return self.reader.piece(bare, self);
@@ -227,6 +243,9 @@ impl<'de> Visitor<'de> for Typed<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, from: A) -> Result<Datum<'de>, A::Error> {
+        if self.takes_keys {
+            return self.keys(from);
+        }
         self.object(from).map(|document| Datum::Record(Box::new(document)))
     }
 }
