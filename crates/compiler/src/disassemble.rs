@@ -2,8 +2,8 @@
 
 use policy_ir::bundle::VERSION;
 use policy_ir::{
-    Base, Bundle, Error, Field, Instruction, Operand, Operator, Root, Rule, RuleKind, Target, Type, at, now_name,
-    printable, quote,
+    Base, Bundle, Error, Field, Instruction, Operand, Operator, Predicate, Root, Rule, RuleKind, Schema, Target, Type,
+    at, now_name, printable, quote,
 };
 use policy_runtime::Policy;
 
@@ -19,6 +19,12 @@ pub fn disassemble(bytes: &[u8]) -> Result<String, Error> {
     ));
     listing.lines.push(format!("default {}", if program.default_allows { "allow" } else { "deny" }));
     listing.declarations();
+    for (index, definition) in (0..).zip(&program.definitions) {
+        let Some(model) = at(&program.schema.models, definition.model) else { continue };
+        listing.row = Type::of(Base::Record(model.record));
+        listing.lines.push(format!("let `{}`", bundle.predicate_name(Predicate::Defined(index), definition.model)));
+        listing.code(definition.condition, 0, listing.row);
+    }
     for entry in &program.acl {
         listing.lines.push(format!(
             "acl {}: {}  ; {}",
@@ -42,6 +48,19 @@ struct Listing<'a> {
 
 fn joined<'a, T>(indexes: &[u32], table: &'a [T], name: impl Fn(&'a T) -> &'a str) -> String {
     indexes.iter().filter_map(|&index| at(table, index)).map(name).collect::<Vec<_>>().join(", ")
+}
+
+/// The name of a model's field, or the path of one of its parts.
+fn part_name(schema: &Schema, model: u32, number: u32) -> String {
+    let mut fields = schema.model_fields(model);
+    let part =
+        at(&schema.models, model).and_then(|model| model.parts.get((number as usize).checked_sub(fields.len())?));
+    let names = part.map_or(std::slice::from_ref(&number), Vec::as_slice).iter().filter_map(|&index| {
+        let field = at(fields, index)?;
+        fields = if let Base::Record(record) = field.of.base { schema.fields(record) } else { &[] };
+        Some(field.name.as_str())
+    });
+    names.collect::<Vec<_>>().join(".")
 }
 
 impl Listing<'_> {
@@ -100,7 +119,10 @@ impl Listing<'_> {
         };
         let actions =
             rule.actions.as_ref().map_or("*".to_owned(), |actions| joined(actions, &schema.actions, |it| &it.name));
-        let declared = model.map_or(&[][..], |model| schema.fields(model.record));
+        let fields = target.model.zip(target.fields.as_ref()).map(|(model, numbers)| {
+            let names: Vec<_> = numbers.iter().map(|&number| part_name(schema, model, number)).collect();
+            format!("[{}]", names.join(", "))
+        });
         let namespaces = rule.namespaces.iter().map(|namespace| namespace.as_deref().map_or("root".to_owned(), quote));
         let clauses = [
             ("in", namespaces.collect::<Vec<_>>().join(", ")),
@@ -110,14 +132,7 @@ impl Listing<'_> {
                 "including",
                 if rule.kind == (RuleKind::Allow { including_deleted: true }) { "deleted" } else { "" }.to_owned(),
             ),
-            (
-                "fields",
-                target
-                    .fields
-                    .as_ref()
-                    .map(|it| format!("[{}]", joined(it, declared, |it| &it.name)))
-                    .unwrap_or_default(),
-            ),
+            ("fields", fields.unwrap_or_default()),
             ("=", target.value.map(|value| self.operand(value, self.row).0).unwrap_or_default()),
             ("because", rule.message.as_deref().map(quote).unwrap_or_default()),
         ];

@@ -167,3 +167,16 @@ impl<'a> Session<'a> {
         Some(())
     }
 }
+
+/// Lowers every item, so that each has its errors reported, and gives them if none failed.
+pub(crate) fn every<T>(items: impl IntoIterator<Item = Option<T>>) -> Option<Vec<T>> {
+    let items = items.into_iter();
+    let mut all = Some(Vec::with_capacity(items.size_hint().0));
+    for item in items {
+        match (item, &mut all) {
+            (Some(item), Some(all)) => all.push(item),
+            _ => all = None,
+        }
+    }
+    all
+}

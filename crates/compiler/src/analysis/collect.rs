@@ -167,7 +167,12 @@ impl<'a> Collector<'a> {
             DeclarationKind::Role { names, .. } => names.iter().for_each(|name| _ = add(self, SymbolKind::Role, name)),
             DeclarationKind::ActionGroup { name, .. } => _ = add(self, SymbolKind::Group, name),
             DeclarationKind::RolePrefix { prefix, .. } => _ = add(self, SymbolKind::RolePrefix, prefix),
-            DeclarationKind::Let { name, .. } => _ = add(self, SymbolKind::Let, name),
+            DeclarationKind::Let { name, parameters, .. } => {
+                let parent = add(self, SymbolKind::Let, name);
+                parameters
+                    .iter()
+                    .for_each(|field| self.typed(file, parent, field, SymbolKind::Parameter, SymbolKind::Enum));
+            }
             DeclarationKind::Test { name, .. } => _ = add(self, SymbolKind::Test, name),
             DeclarationKind::Extern { name, result, .. } => {
                 let index = add(self, SymbolKind::Extern, name);
@@ -227,6 +232,10 @@ impl<'a> Collector<'a> {
         let is_relation = field.modifiers.iter().any(|modifier| matches!(modifier.kind, ModifierKind::By(_)));
         let (kind, named) =
             if is_relation { (SymbolKind::Relation, SymbolKind::Model) } else { (SymbolKind::Field, SymbolKind::Enum) };
+        self.typed(file, parent, field, kind, named);
+    }
+
+    fn typed(&mut self, file: u32, parent: usize, field: &'a Field, kind: SymbolKind, named: SymbolKind) {
         let end = field.modifiers.last().map_or(field.of.span, |modifier| modifier.span);
         let declared = self.declared(kind, &field.name, Place::new(file, field.name.span.to(end)), &field.comments);
         let index = self.add(Symbol { parent: Some(parent), ..declared });

@@ -42,8 +42,10 @@ pub enum SymbolKind {
     Action,
     /// A group of actions.
     Group,
-    /// A `let`.
+    /// Its children are its parameters.
     Let,
+    /// A parameter of a `let`.
+    Parameter,
     /// An extern.
     Extern,
     /// A sample. Its target is its model, the user or the context.

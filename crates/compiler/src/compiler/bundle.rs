@@ -28,6 +28,7 @@ pub(super) fn encode(session: &Session<'_>, mut program: Program, emitter: Emitt
     renumber_roles(&mut program);
     program.files = session.sources.iter().map(|source| source.name().to_owned()).collect();
     emitter.finish(&mut program);
+    crate::rules::check_recursion(session, &program)?;
     match policy_ir::bundle::encode(&program) {
         Ok(bundle) if bundle.len() > BUNDLE_BYTES => {
             session.limit(Place::default(), format!("the bundle is larger than {} MiB", BUNDLE_BYTES >> 20))

@@ -83,7 +83,7 @@ impl<'a> Compiler<'a> {
         let (tests, samples) = testing::lower_tests(&mut lowerer);
         if !session.has_errors() {
             rules::check_load(&lowerer, &program);
-            Linter::new(&lowerer).lint_policy(&program.rules, &usage, &samples);
+            Linter::new(&lowerer).lint_policy(&program, &usage, &samples);
         }
         let bundle = bundle::encode(&session, program, std::mem::take(&mut lowerer.emitter));
         let report = session.report.take();

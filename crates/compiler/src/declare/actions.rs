@@ -105,7 +105,8 @@ impl<'a> Declarations<'a> {
     pub fn find_action(&self, word: Word<'_>) -> Option<u32> {
         let Some((number, definition)) = self.actions.mention(word.text) else {
             let problem = self.session.unknown(codes::UNKNOWN_ACTION, "action", word, self.actions.names());
-            let help = "declare it with its kind, as in `action publish: update`, or as a group with `actions`";
+            let help = "declare it as `action approve` if it just takes a row, with a kind as in `action publish: update`, or as a \
+                        group with `actions`";
             return if self.actions.damaged { None } else { self.session.undeclared(word, problem.or_help(help)) };
         };
         self.session.refer(word.place, Meaning::of(SymbolKind::Action, self.actions.name(number), definition));

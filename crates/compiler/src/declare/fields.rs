@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use foldhash::HashMap;
-use policy_ir::{Field, at};
+use policy_ir::{Base, Field, at};
 
 use super::Declarations;
 use super::Holder;
@@ -121,6 +121,29 @@ impl<'a> Declarations<'a> {
         };
         self.session.refer(word.place, Meaning::of(SymbolKind::Field, word.text, entry.definition));
         Some((entry.index, at(self.schema.fields(record), entry.index).filter(|_| !entry.broken)?))
+    }
+
+    /// A field of a model that is not a relation, and then members of its nested records or of lists of them.
+    pub fn stored_path(&self, model: u32, words: &[Word<'a>]) -> Option<Vec<u32>> {
+        let mut path = vec![self.stored_field(model, *words.first()?)?];
+        let mut of = at(self.schema.model_fields(model), *path.first()?)?.of;
+        for [holder, word] in words.array_windows() {
+            let Base::Record(record) = of.base else {
+                let message = format!(
+                    "{} is {}, which has no field {}",
+                    ticks(holder.text),
+                    self.type_name(of),
+                    ticks(word.text)
+                );
+                let help =
+                    "a field list reaches only inside a record that is declared, as in `address: { city: String }`";
+                return self.session.fail(Problem::new(codes::UNKNOWN_FIELD, word.place, message).help(help));
+            };
+            let (index, field) = self.find_field(record, *word)?;
+            path.push(index);
+            of = field.of;
+        }
+        Some(path)
     }
 
     /// A field of a model that is not a relation.

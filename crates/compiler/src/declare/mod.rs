@@ -4,19 +4,21 @@ mod actions;
 mod fields;
 pub(crate) mod graph;
 mod models;
+mod relations;
 mod roles;
 mod table;
 mod types;
 mod user;
 
 use fields::Fields;
+use foldhash::HashMap;
 use policy_ir::{Extern, Schema};
 use policy_parser::ast::{Declaration, DeclarationKind, Effect, Field, Model, Name, Type};
 use roles::Roles;
 pub(crate) use roles::{RoleKind, roles_in_clauses};
-pub(crate) use table::{Table, duplicate};
+pub(crate) use table::{Table, TableEntry, duplicate};
 pub(crate) use types::Holder;
-use types::{Record, SCALARS};
+use types::Record;
 
 use crate::analysis::{Meaning, SymbolKind};
 use crate::diagnostic::{Problem, Word, codes, ticks};
@@ -25,6 +27,7 @@ use crate::source::Place;
 
 pub(crate) struct Enum<'a> {
     pub values: Table<'a, ()>,
+    pub is_ordered: bool,
 }
 
 /// Every type, model, action, role and extern of a policy, by name. The later passes only read it.
@@ -44,14 +47,27 @@ pub(crate) struct Declarations<'a> {
     pub roles: Roles<'a>,
     /// Each with whether its declaration is free of errors.
     pub externs: Table<'a, bool>,
+    /// The types of the parameters of `let`s, by the places of their names. One that has an error is left out.
+    pub parameter_types: HashMap<Place, policy_ir::Type>,
 }
 
 impl<'a> Declarations<'a> {
     pub fn gather(session: &'a Session<'a>) -> Self {
         let (schema, enums, models, records, fields, actions, roles, externs) = Default::default();
-        let default_allows = false;
-        let mut declared =
-            Declarations { session, schema, default_allows, enums, models, records, fields, actions, roles, externs };
+        let (default_allows, parameter_types) = Default::default();
+        let mut declared = Declarations {
+            session,
+            schema,
+            default_allows,
+            enums,
+            models,
+            records,
+            fields,
+            actions,
+            roles,
+            externs,
+            parameter_types,
+        };
         declared.declare_all();
         declared
     }
@@ -66,7 +82,9 @@ impl<'a> Declarations<'a> {
                 }
                 DeclarationKind::User(_) => self.once("user", &mut user, file, declaration),
                 DeclarationKind::Context(_) => self.once("context", &mut context, file, declaration),
-                DeclarationKind::Enum { name, values, .. } => self.declare_enum(file, declaration, name, values),
+                DeclarationKind::Enum { name, ordered, values } => {
+                    self.declare_enum(file, declaration, name, *ordered, values)
+                }
                 DeclarationKind::Model(model) => {
                     let declared = self.models.declare("model", Word::new(file, &model.name), (declaration, model));
                     self.session.accept(declared);
@@ -77,11 +95,18 @@ impl<'a> Declarations<'a> {
         self.declare_user(user);
         self.declare_context(context);
         self.declare_models();
+        self.declare_relations(user);
         self.declare_actions();
         self.declare_roles();
         for (file, declaration) in self.session.definitions() {
             if let DeclarationKind::Extern { name, parameters, result } = &declaration.kind {
                 self.declare_extern(Word::new(file, name), parameters, result, declaration.damaged);
+            }
+            if let DeclarationKind::Let { parameters, .. } = &declaration.kind {
+                for written in parameters {
+                    let of = self.parameter(file, written).map(|field| field.of);
+                    self.parameter_types.extend(of.map(|of| (Place::new(file, written.name.span), of)));
+                }
             }
         }
     }
@@ -94,9 +119,16 @@ impl<'a> Declarations<'a> {
         self.session.complain(problem.also(keyword_of(first_file, first), "first here").help("keep one of them"));
     }
 
-    fn declare_enum(&mut self, file: u32, declaration: &Declaration, name: &'a Name, written: &'a [Name]) {
+    fn declare_enum(
+        &mut self,
+        file: u32,
+        declaration: &Declaration,
+        name: &'a Name,
+        is_ordered: bool,
+        written: &'a [Name],
+    ) {
         let word = Word::new(file, name);
-        if SCALARS.iter().any(|(scalar, _)| *scalar == word.text) {
+        if types::is_reserved(word.text) {
             return self.session.complain(duplicate("type", word, None));
         }
         let mut values = Table::default();
@@ -113,7 +145,7 @@ impl<'a> Declarations<'a> {
             ));
         }
         let stored = policy_ir::Enum { name: name.text.clone(), values: values.names().map(str::to_owned).collect() };
-        let declared = self.enums.declare("enum", word, Enum { values });
+        let declared = self.enums.declare("enum", word, Enum { values, is_ordered });
         if self.session.accept(declared).is_some() {
             self.schema.enums.push(stored);
         }
@@ -137,13 +169,14 @@ impl<'a> Declarations<'a> {
         }
     }
 
-    pub fn find_extern(&self, word: Word<'a>) -> Option<u32> {
+    /// `others` are the further names that a misspelt one may have meant.
+    pub fn find_extern(&self, word: Word<'a>, others: impl IntoIterator<Item = &'a str>) -> Option<u32> {
         let Some((number, definition)) = self.externs.mention(word.text) else {
             let problem = match word.text {
                 "now" => {
                     Problem::new(codes::UNKNOWN_NAME, word.place, "`now` is not a function").help("remove the brackets")
                 }
-                _ => self.session.unknown(codes::UNKNOWN_NAME, "extern", word, self.externs.names()),
+                _ => self.session.unknown(codes::UNKNOWN_NAME, "extern", word, self.externs.names().chain(others)),
             };
             return self
                 .session

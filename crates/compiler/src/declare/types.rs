@@ -12,15 +12,23 @@ use crate::analysis::{Meaning, SymbolKind};
 use crate::diagnostic::{Problem, Word, codes, ticks};
 use crate::source::Place;
 
-pub(crate) const SCALARS: [(&str, Base); 7] = [
+pub(crate) const SCALARS: [(&str, Base); 10] = [
     ("Bool", Base::Bool),
     ("Int", Base::Int),
     ("Float", Base::Float),
+    ("Decimal", Base::Decimal),
     ("String", Base::String),
     ("Uuid", Base::Uuid),
     ("Timestamp", Base::Timestamp),
+    ("Date", Base::Date),
+    ("Ip", Base::Ip),
     ("Json", Base::Json),
 ];
+
+/// Whether the name is that of a type which no enum or model can hide.
+pub(super) fn is_reserved(name: &str) -> bool {
+    SCALARS.iter().any(|(scalar, base)| *scalar == name && !matches!(base, Base::Decimal | Base::Date | Base::Ip))
+}
 
 /// Stands in for a type that has an error, or that is not known yet.
 pub(super) const UNKNOWN: Type = Type::of(Base::Json);
@@ -64,19 +72,24 @@ fn habit(name: &str) -> Option<&'static str> {
     Some(match name.to_ascii_lowercase().as_str() {
         "boolean" => "Bool",
         "integer" | "long" | "bigint" | "i32" | "i64" | "u32" | "u64" | "number" | "serial" => "Int",
-        "double" | "real" | "decimal" | "numeric" | "f32" | "f64" => "Float",
+        "double" | "real" | "f32" | "f64" => "Float",
+        "decimal" | "numeric" | "money" | "bigdecimal" => "Decimal",
+        "date" | "naivedate" | "localdate" => "Date",
+        "inet" | "cidr" | "ipaddr" | "ipaddress" => "Ip",
         "str" | "text" | "varchar" | "char" => "String",
-        "date" | "datetime" | "time" | "instant" | "timestamptz" => "Timestamp",
+        "datetime" | "time" | "instant" | "timestamptz" => "Timestamp",
         "any" | "object" | "jsonb" => "Json",
         _ => return None,
     })
 }
 
 /// The `by` modifier that makes a field a relation.
-pub(super) fn joined_by(field: &ast::Field) -> Option<&ast::Name> {
-    field.modifiers.iter().find_map(|modifier| {
-        if let ModifierKind::By(by) = &modifier.kind { by.first().map(|by| &by.field) } else { None }
-    })
+pub(super) fn joined_by(field: &ast::Field) -> Option<&[ast::JoiningField]> {
+    field.modifiers.iter().find_map(
+        |modifier| {
+            if let ModifierKind::By(by) = &modifier.kind { Some(by.as_slice()) } else { None }
+        },
+    )
 }
 
 impl<'a> Declarations<'a> {
@@ -149,6 +162,16 @@ impl<'a> Declarations<'a> {
             ));
         }
         let name = &written.name.text;
+        if let TypeKind::Named(of) = &written.of.kind
+            && self.models.number(&of.text).is_some()
+            && self.enums.number(&of.text).is_none()
+            && !is_reserved(&of.text)
+        {
+            let problem = Problem::new(codes::TYPE, Place::new(file, of.span), "a parameter cannot be a row");
+            return self
+                .session
+                .fail(problem.help("pass its key; a `let` is used on a related row as `{ relation: name }`"));
+        }
         let of = self.resolve_type(TypeSite::new(file, name, Holder::Nested, false), name, &written.of)?;
         if !of.is_plain() {
             let place = Place::new(file, written.of.span);
@@ -194,7 +217,10 @@ impl<'a> Declarations<'a> {
     }
 
     fn named_type(&self, word: Word<'a>, record: Record<'a>) -> Option<Base> {
-        if let Some(&(_, base)) = SCALARS.iter().find(|(name, _)| *name == word.text) {
+        let is_declared = || self.enums.number(word.text).or(self.models.number(word.text)).is_some();
+        if let Some(&(_, base)) =
+            SCALARS.iter().find(|(name, _)| *name == word.text && (is_reserved(name) || !is_declared()))
+        {
             return Some(base);
         }
         if let Some((number, definition)) = self.enums.mention(word.text) {
@@ -212,7 +238,7 @@ impl<'a> Declarations<'a> {
         if let Some(name) = habit(word.text) {
             problem = word.replace(problem.help(format!("did you mean `{name}`?")), name, self.session.sources);
         }
-        let help = "the types are `Bool`, `Int`, `Float`, `String`, `Uuid`, `Timestamp`, `Json` and declared enums";
+        let help = format!("the types are {} and declared enums", SCALARS.map(|(name, _)| ticks(name)).join(", "));
         self.session.undeclared(word, problem.or_help(help))
     }
 
@@ -241,19 +267,26 @@ fn modify(
 ) -> Option<String> {
     let fault = |text: &str| Some(text.to_owned());
     match &modifier.kind {
-        ModifierKind::From(_) | ModifierKind::Split(_) if !site.has_claims => {
+        ModifierKind::From(_) | ModifierKind::Split(_) | ModifierKind::Keys if !site.has_claims => {
             return fault("belongs in `user` or `context`");
+        }
+        ModifierKind::From(_) | ModifierKind::Split(_) | ModifierKind::Keys if is_joined => {
+            return fault("does not apply to a relation, whose rows never come from claims");
         }
         ModifierKind::From(keys) if keys.len() > TYPE_DEPTH => return Some(format!("has more than {TYPE_DEPTH} keys")),
         ModifierKind::From(keys) => field.claim = keys.iter().map(|key| key.text.clone()).collect(),
-        ModifierKind::Split(_) if of.is_some_and(|of| !of.is_list() || !of.is_plain()) => {
+        ModifierKind::Split(_) | ModifierKind::Keys if field.keys || field.split.is_some() => {
+            return fault("is one too many: a claim is either split or an object with keys");
+        }
+        ModifierKind::Split(_) | ModifierKind::Keys if of.is_some_and(|of| !of.is_list() || !of.is_plain()) => {
             return fault("needs a list of scalars, such as `[String]`");
         }
         ModifierKind::Split(separator) if separator.text.is_empty() => return fault("needs a separator"),
         ModifierKind::Split(separator) => field.split = Some(separator.text.clone()),
+        ModifierKind::Keys => field.keys = true,
+        ModifierKind::By(_) if matches!(site.record.holder, Holder::Model | Holder::User) => {}
+        ModifierKind::By(_) => return fault("belongs on a model's or the user's own field"),
         _ if site.record.holder != Holder::Model => return fault("belongs on a model's own field"),
-        ModifierKind::By(by) if by.len() == 1 && by.iter().all(|by| by.model.is_none()) => {}
-        ModifierKind::By(_) | ModifierKind::Keys => return fault("is not supported"),
         _ if is_joined => return fault("does not apply to a relation"),
         ModifierKind::Key if of.is_some_and(|of| of.is_list() || !of.is_plain()) => return fault("needs a scalar"),
         ModifierKind::Key => field.key = true,

@@ -33,6 +33,7 @@ pub const SCOPE: &str = "E0404";
 pub const SIDE: &str = "E0405";
 pub const PATTERN: &str = "E0406";
 pub const ARGUMENTS: &str = "E0407";
+pub const RECURSION: &str = "E0408";
 
 pub const CLAUSE: &str = "E0501";
 pub const WRITE: &str = "E0502";
@@ -54,4 +55,5 @@ pub const CAPTURED_ROOT: &str = "W0011";
 pub const WILDCARD_PATTERN: &str = "W0012";
 pub const ABSENT_PARENT: &str = "W0013";
 pub const CLASHING_COLUMN: &str = "W0014";
+pub const IDLE_RELATION: &str = "W0015";
 pub const TOO_MANY_WARNINGS: &str = "W0099";

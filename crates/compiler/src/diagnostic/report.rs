@@ -76,6 +76,11 @@ impl Problem {
         self
     }
 
+    pub fn without_fix(mut self) -> Problem {
+        self.0.fix = None;
+        self
+    }
+
     pub(super) fn finish(self, sources: &[Source]) -> Diagnostic {
         let Parts { code, message, place, label, others, help, fix } = *self.0;
         let label_at =

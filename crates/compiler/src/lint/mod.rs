@@ -8,7 +8,7 @@ mod parent;
 mod unused;
 
 use foldhash::{HashMap, HashSet};
-use policy_ir::{ALL, ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Root, Rule, RuleKind, Type, at};
+use policy_ir::{ALL, ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Program, Root, Rule, RuleKind, Type, at};
 use policy_parser::ast::Clauses;
 use policy_runtime::ActionKind;
 
@@ -54,6 +54,8 @@ struct RootTypes {
     element: Option<Type>,
     /// The rule covers an upsert, so `before` may be null.
     may_upsert: bool,
+    /// This is the body of a recursive `let`, where the row's fields are written bare.
+    is_recursive: bool,
 }
 
 /// A path's type, and the length of its longest prefix that ends in an optional field.
@@ -81,8 +83,10 @@ impl<'l, 'a> Linter<'l, 'a> {
     }
 
     /// Only for a policy without errors. With errors, rules and uses of names may be missing.
-    pub fn lint_policy<T>(&self, rules: &[Rule], usage: &Usage, samples: &Table<'_, T>) {
-        self.check_creating(rules, usage);
+    pub fn lint_policy<T>(&self, program: &Program, usage: &Usage, samples: &Table<'_, T>) {
+        let rules = &program.rules;
+        self.check_creating(program, usage);
+        self.warn_of_ungranted_actions(rules, usage);
         self.warn_of_unused(rules, usage, samples);
         self.warn_of_unobtainable_roles();
         self.warn_of_clashing_columns();
@@ -95,10 +99,15 @@ impl<'l, 'a> Linter<'l, 'a> {
     }
 
     pub fn lint_condition(&self, rule: &Rule, model: Option<u32>, condition: &Node, lints: &mut RuleLints) {
-        let roots = RootTypes { model, element: None, may_upsert: lints.may_upsert };
+        let roots = RootTypes { model, element: None, may_upsert: lints.may_upsert, is_recursive: false };
         if matches!(rule.kind, RuleKind::Allow { .. } | RuleKind::Deny) {
-            self.warn_of_nulls(rule, condition, roots, lints.place);
-            self.warn_of_absent_parents(condition, rule.kind != RuleKind::Deny, roots, lints.place);
+            let is_allow = rule.kind != RuleKind::Deny;
+            for (number, positive) in self.warn_of_nulls(rule, condition, roots, lints.place) {
+                if let Some((body, roots)) = self.definition(number) {
+                    self.warn_of_absent_parents(body, is_allow == positive, roots, lints.place);
+                }
+            }
+            self.warn_of_absent_parents(condition, is_allow, roots, lints.place);
         }
         // `restrict deny []` never holds, but is a usual placeholder.
         lints.may_hold |= rule.kind == RuleKind::Restrict;
@@ -157,6 +166,12 @@ impl<'l, 'a> Linter<'l, 'a> {
             };
         }
         Some(path_type)
+    }
+
+    /// The body of a recursive `let`, and the roots in it.
+    fn definition(&self, number: u32) -> Option<(&'l Node, RootTypes)> {
+        let (definition, body) = at(&self.lowerer.recursion.definitions, number)?;
+        Some((body, RootTypes { model: Some(definition.model), element: None, may_upsert: false, is_recursive: true }))
     }
 
     /// The roots inside a quantifier over this list.

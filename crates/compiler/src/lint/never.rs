@@ -1,12 +1,15 @@
 //! Conditions that can never hold. The search is cheap and incomplete, but never wrong.
 
-use foldhash::HashMap;
-use policy_ir::{Base, Node, Operand, Operator, Quantifier, Root, Rule, RuleKind, Test, Type};
+use foldhash::{HashMap, HashSet};
+use policy_ir::limits::PREDICATES;
+use policy_ir::{
+    Base, Instruction, Node, Operand, Operator, Predicate, Quantifier, Root, Rule, RuleKind, Test, Type, exact_int,
+};
 use policy_runtime::Literal;
 
 use super::Linter;
-use super::{RootTypes, in_rule};
-use crate::diagnostic::{Problem, codes};
+use super::{RootTypes, Usage, in_rule};
+use crate::diagnostic::{Problem, codes, ticks};
 use crate::source::Place;
 
 /// A test is compared with at most this many earlier ones, and at most this many values of an `_in` are tried.
@@ -93,6 +96,40 @@ fn conflict(parts: &[Node]) -> Option<Reason> {
 }
 
 impl Linter<'_, '_> {
+    /// Warns of each `_can` that asks for what nothing grants.
+    pub(super) fn warn_of_ungranted_actions(&self, rules: &[Rule], usage: &Usage) {
+        let asked = || {
+            self.lowerer.emitter.code().iter().filter_map(|instruction| match *instruction {
+                Instruction::Apply { predicate: Predicate::Can(action), model, span, .. } => {
+                    Some((model, action, span))
+                }
+                _ => None,
+            })
+        };
+        if self.declared.default_allows || asked().next().is_none() {
+            return;
+        }
+        let allows = || rules.iter().filter(|rule| matches!(rule.kind, RuleKind::Allow { .. }));
+        let mut seen = HashSet::default();
+        for (model, action, span) in asked().filter(|&(model, action, _)| seen.insert((model, action))).take(PREDICATES)
+        {
+            let covers = |rule: &Rule| {
+                rule.actions.as_ref().is_none_or(|actions| actions.binary_search(&action).is_ok())
+                    && rule.targets.iter().any(|target| target.model.is_none_or(|it| it == model))
+            };
+            // An ACL string for `create` also speaks for an upsert, so any string for the model will do.
+            let has_acl = usage.acl_grants.iter().any(|(granted, _)| granted.is_none_or(|it| it == model));
+            if let Some(place) =
+                Place::from_stored(span, self.session.sources).filter(|_| !has_acl && !allows().any(covers))
+            {
+                let (action, model) =
+                    (ticks(self.declared.actions.name(action)), ticks(self.declared.models.name(model)));
+                let problem = Problem::new(codes::NEVER_HOLDS, place, "this `_can` can never hold");
+                self.session.complain(problem.label(format!("no rule allows {action} on {model}")));
+            }
+        }
+    }
+
     pub(super) fn why_never(&self, rule: &Rule, node: &Node, roots: RootTypes) -> Option<Reason> {
         let never = |node| self.why_never(rule, node, roots);
         match node {
@@ -102,6 +139,11 @@ impl Linter<'_, '_> {
             Node::Loop(each) if each.quantifier == Quantifier::Some => {
                 self.why_never(rule, &each.body, self.inside(&each.list, roots))
             }
+            Node::Count(count) => {
+                let Some(&Literal::Int(bound)) = count.bound.as_literal() else { return None };
+                let is_never = count.operator.int_range(bound).is_some_and(|(_, greatest)| greatest < 0);
+                is_never.then_some(Reason::Test(Place::of(count.origin), "a count is never negative"))
+            }
             Node::Test(test) => self.why_false(rule, test, roots).map(|why| Reason::Test(Place::of(test.origin), why)),
             _ => None,
         }
@@ -110,8 +152,8 @@ impl Linter<'_, '_> {
     fn why_false(&self, rule: &Rule, test: &Test, roots: RootTypes) -> Option<&'static str> {
         match (test.operator, test.right.as_literal()) {
             (Operator::In, Some(Literal::List(values))) if values.is_empty() => Some("the list is empty"),
-            (Operator::Equal, Some(Literal::Float(_)))
-                if self.path_type(&test.left, roots)?.of == Type::of(Base::Int) =>
+            (Operator::Equal, Some(&Literal::Float(number)))
+                if exact_int(number).is_none() && self.path_type(&test.left, roots)?.of == Type::of(Base::Int) =>
             {
                 Some("no `Int` equals this number")
             }

@@ -7,15 +7,20 @@
 use std::collections::BTreeMap;
 
 use foldhash::HashSet;
-use policy_ir::{ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Operator, Root, Rule, RuleKind, Test, Type};
+use policy_ir::{
+    ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Operator, Origin, Predicate, Root, Rule, RuleKind, Type,
+};
 
 use super::Linter;
 use super::{RootTypes, in_rule};
 use crate::diagnostic::{Problem, codes, ticks};
 use crate::source::Place;
 
-/// Something that may be null: a root, a path from it, and for an element the depth of its quantifier.
+/// Something that may be null: a root, a path from it, and for an element or a row how deep it stands.
 type Nullable<'n> = (Root, &'n [u32], usize);
+
+/// How many of a rule's recursive `let`s are searched.
+const SEARCHED: usize = 8;
 
 /// What encloses a part of the condition.
 #[derive(Clone, Copy)]
@@ -24,6 +29,8 @@ struct Surroundings {
     /// An even number of negations is around it.
     positive: bool,
     loops: usize,
+    /// The number of recursive `let`s around it, each of which has a row of its own.
+    definitions: usize,
 }
 
 struct Junction<'n> {
@@ -33,22 +40,37 @@ struct Junction<'n> {
     guards: Option<HashSet<Nullable<'n>>>,
 }
 
-struct Search<'n, 'l, 'a> {
-    linter: &'l Linter<'l, 'a>,
+struct Search<'n, 'a> {
+    linter: &'n Linter<'n, 'a>,
     denies: bool,
     /// `user.id`, if the rule's roles leave out anonymous callers.
     known: Option<u32>,
     junctions: Vec<Junction<'n>>,
     hazards: BTreeMap<Place, (Nullable<'n>, RootTypes)>,
+    entered: Vec<(u32, bool)>,
 }
 
 impl Linter<'_, '_> {
-    pub(super) fn warn_of_nulls(&self, rule: &Rule, condition: &Node, roots: RootTypes, rule_place: Place) {
+    /// Gives the recursive `let`s that were searched too, each with whether it stands in no negation.
+    pub(super) fn warn_of_nulls(
+        &self,
+        rule: &Rule,
+        condition: &Node,
+        roots: RootTypes,
+        rule_place: Place,
+    ) -> Vec<(u32, bool)> {
         let is_signed_in = rule.to == [AUTHENTICATED] || rule.except.binary_search(&ANONYMOUS).is_ok();
         let id = is_signed_in.then(|| self.declared.fields.get(self.declared.schema.user, "id")).flatten();
         let (denies, known) = (rule.kind == RuleKind::Deny, id.map(|id| id.index));
-        let mut search = Search { linter: self, denies, known, junctions: Vec::new(), hazards: BTreeMap::new() };
-        search.visit(condition, Surroundings { roots, positive: true, loops: 0 });
+        let mut search = Search {
+            linter: self,
+            denies,
+            known,
+            junctions: Vec::new(),
+            hazards: BTreeMap::new(),
+            entered: Vec::new(),
+        };
+        search.visit(condition, Surroundings { roots, positive: true, loops: 0, definitions: 0 });
         for (place, ((root, path, _), roots)) in search.hazards {
             let code = if denies { codes::NULL_SLIPS } else { codes::NULL_GRANTS };
             if self.session.wants(&Problem::new(code, place, "")) {
@@ -59,12 +81,14 @@ impl Linter<'_, '_> {
                 ));
             }
         }
+        search.entered
     }
 
     /// The path as a policy writes it.
     pub(super) fn path_name(&self, root: Root, path: &[u32], roots: RootTypes) -> String {
         let start = self.path_type(&Operand::path(root, &[]), roots).map_or(Type::of(Base::Json), |start| start.of);
         let root = match root {
+            Root::Model if roots.is_recursive => None,
             Root::Model => Some("model".to_owned()),
             Root::Before => Some("before".to_owned()),
             Root::After => Some("after".to_owned()),
@@ -104,8 +128,28 @@ fn junction(node: &Node, positive: bool) -> Option<(bool, &[Node])> {
     }
 }
 
-impl<'n> Search<'n, '_, '_> {
+/// What makes a comparison or a predicate false by being null, and where that is written.
+fn tested(node: &Node) -> Option<(Vec<&Operand>, Origin)> {
+    let (sides, origin) = match node {
+        Node::Test(test) => ([&test.left, &test.right], test.origin),
+        Node::Count(count) => ([&count.bound; 2], count.origin),
+        Node::Apply(apply) => ([&apply.row; 2], apply.origin),
+        _ => return None,
+    };
+    let mut leaves = Vec::new();
+    sides.into_iter().for_each(|side| side.each_leaf(&mut |leaf| leaves.push(leaf)));
+    Some((leaves, origin))
+}
+
+fn is_null_test(node: &Node) -> bool {
+    matches!(node, Node::Test(test) if test.operator == Operator::IsNull)
+}
+
+impl<'n> Search<'n, '_> {
     fn visit(&mut self, node: &'n Node, around: Surroundings) {
+        if !is_null_test(node) && around.positive == self.denies {
+            self.examine(node, around);
+        }
         match node {
             Node::And(parts) | Node::Or(parts) => {
                 self.junctions.push(Junction { node, around, guards: None });
@@ -117,19 +161,38 @@ impl<'n> Search<'n, '_, '_> {
                 let roots = self.linter.inside(&each.list, around.roots);
                 self.visit(&each.body, Surroundings { roots, loops: around.loops + 1, ..around });
             }
-            Node::Test(test) if test.operator != Operator::IsNull && around.positive == self.denies => {
-                self.examine(test, around);
+            // An element more helps a count that has a lower bound, and hinders one that has an upper bound.
+            Node::Count(count) if let (Some(list), false) = (&count.list, count.operator == Operator::Equal) => {
+                let positive =
+                    around.positive == matches!(count.operator, Operator::Greater | Operator::GreaterOrEqual);
+                let inside = Surroundings {
+                    roots: self.linter.inside(list, around.roots),
+                    positive,
+                    loops: around.loops + 1,
+                    ..around
+                };
+                count.parts.iter().for_each(|part| self.visit(part, inside));
+            }
+            Node::Apply(apply) if let Predicate::Defined(number) = apply.predicate => {
+                let is_new = self.entered.len() < SEARCHED && !self.entered.contains(&(number, around.positive));
+                if let Some((body, roots)) = self.linter.definition(number).filter(|_| is_new)
+                    && self.linter.session.spend(body.size(), Place::of(apply.origin)).is_some()
+                {
+                    self.entered.push((number, around.positive));
+                    self.visit(body, Surroundings { roots, definitions: around.definitions + 1, ..around });
+                }
             }
             _ => {}
         }
     }
 
-    fn examine(&mut self, test: &'n Test, around: Surroundings) {
-        for operand in [&test.left, &test.right] {
+    fn examine(&mut self, node: &'n Node, around: Surroundings) {
+        let Some((operands, origin)) = tested(node) else { return };
+        for operand in operands {
             let Some(nullable @ (root, path, _)) = self.nullable(operand, around) else { continue };
             let is_known = root == Root::User && self.known.is_some_and(|id| path == [id]);
             if (self.denies || root == Root::User) && !is_known && !self.is_guarded(nullable) {
-                self.hazards.entry(Place::of(test.origin)).or_insert((nullable, around.roots));
+                self.hazards.entry(Place::of(origin)).or_insert((nullable, around.roots));
             }
         }
     }
@@ -137,7 +200,12 @@ impl<'n> Search<'n, '_, '_> {
     fn nullable(&self, operand: &'n Operand, around: Surroundings) -> Option<Nullable<'n>> {
         let Operand::Path(root, path) = operand else { return None };
         let length = self.linter.path_type(operand, around.roots)?.optional_length?;
-        Some((*root, path.get(..length)?, if *root == Root::Element { around.loops } else { 0 }))
+        let depth = match root {
+            Root::Element => around.loops,
+            _ if root.is_row() => around.definitions,
+            _ => 0,
+        };
+        Some((*root, path.get(..length)?, depth))
     }
 
     fn is_guarded(&mut self, nullable: Nullable<'n>) -> bool {
@@ -163,9 +231,8 @@ impl<'n> Search<'n, '_, '_> {
             Node::Not(inner) => {
                 self.gather(inner, Surroundings { positive: !around.positive, ..around }, in_and, guards)
             }
-            Node::Test(test) if settles || test.operator == Operator::IsNull => {
-                guards
-                    .extend([&test.left, &test.right].into_iter().filter_map(|operand| self.nullable(operand, around)));
+            _ if let Some((operands, _)) = tested(node).filter(|_| settles || is_null_test(node)) => {
+                guards.extend(operands.into_iter().filter_map(|operand| self.nullable(operand, around)));
             }
             _ => {
                 let parts = junction(node, around.positive).filter(|(is_and, _)| *is_and == in_and);

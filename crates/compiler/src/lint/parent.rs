@@ -4,7 +4,9 @@
 //! if the rule cannot hold without the parent, or if it names the null parent as an alternative of its own.
 
 use foldhash::HashSet;
-use policy_ir::{Loop, Node, Operand, Operator, Quantifier, Root, Test};
+use policy_ir::{Count, Loop, Node, Operand, Operator, Quantifier, Root, Test};
+
+use policy_runtime::Literal;
 
 use super::Linter;
 use super::{RootTypes, in_rule};
@@ -14,9 +16,9 @@ use crate::source::Place;
 /// A root, and fields from it.
 type Path = (Root, Vec<u32>);
 
-/// A quantifier that is true when `parent` is null.
+/// A quantifier or a count that is true when `parent` is null.
 struct Hazard<'n> {
-    quantifier: &'n Loop,
+    node: &'n Node,
     parent: Path,
     /// For a relation, the field that holds its key. The two are null together.
     column: Option<Path>,
@@ -36,6 +38,9 @@ struct Summary<'n> {
 impl Summary<'_> {
     /// Notes that the operand is not null, and so neither is anything on the way to it.
     fn require(&mut self, operand: &Operand) {
+        if let Operand::Formula(formula) = operand {
+            [&formula.left, &formula.right].into_iter().for_each(|side| self.require(side));
+        }
         let Operand::Path(root, fields) = operand else { return };
         // On an update, `model` is both rows.
         let sides: &[Root] = if *root == Root::Model { &[Root::Before, Root::After] } else { &[] };
@@ -55,7 +60,7 @@ fn has_quantifier(node: &Node) -> bool {
     match node {
         Node::And(parts) | Node::Or(parts) => parts.iter().any(has_quantifier),
         Node::Not(inner) => has_quantifier(inner),
-        _ => matches!(node, Node::Loop(_)),
+        _ => matches!(node, Node::Loop(_) | Node::Count(_)),
     }
 }
 
@@ -76,14 +81,18 @@ impl Linter<'_, '_> {
         }
         let mut settled = Vec::new();
         let summary = self.summarise(condition, is_allow, roots, &mut settled);
-        for Hazard { quantifier, parent: (root, fields), roots, .. } in summary.hazards.into_iter().chain(settled) {
-            let (place, name) = (Place::of(quantifier.origin), self.path_name(root, &fields, roots));
-            let label = match quantifier.quantifier {
-                Quantifier::All => "`_all` is true when there is no list",
+        for Hazard { node, parent: (root, fields), roots, .. } in summary.hazards.into_iter().chain(settled) {
+            let (origin, label) = match node {
+                Node::Loop(each) if each.quantifier == Quantifier::All => {
+                    (each.origin, "`_all` is true when there is no list")
+                }
                 // A deny for some element is meant to spare a row that has none.
-                Quantifier::Some if !is_allow => continue,
-                Quantifier::Some => "a negated `_some` is true when there is no list",
+                _ if !is_allow => continue,
+                Node::Loop(each) => (each.origin, "a negated `_some` is true when there is no list"),
+                Node::Count(count) => (count.origin, "the count is 0 when there is no list"),
+                _ => continue,
             };
+            let (place, name) = (Place::of(origin), self.path_name(root, &fields, roots));
             let (null, not_null) = (ticks(&format!("{name}: null")), ticks(&format!("{name}: {{ _neq: null }}")));
             let effect = if is_allow { "satisfies this allow rule" } else { "escapes this deny rule" };
             let message = format!("an absent {} {effect}", ticks(&name));
@@ -109,8 +118,14 @@ impl Linter<'_, '_> {
         let mut summary = match node {
             Node::Not(inner) => return self.summarise(inner, !positive, roots, settled),
             Node::Test(test) => return summarise_test(test, positive),
-            Node::Constant(_) | Node::Sends(_) | Node::Count(_) | Node::Apply(_) => return Summary::default(),
-            Node::Loop(each) => self.summarise_quantifier(each, positive, roots, settled),
+            Node::Constant(_) | Node::Sends(_) => return Summary::default(),
+            Node::Apply(apply) => {
+                let mut summary = Summary::default();
+                positive.then(|| summary.require(&apply.row));
+                return summary;
+            }
+            Node::Count(count) => self.summarise_count(node, count, positive, roots),
+            Node::Loop(each) => self.summarise_quantifier(node, each, positive, roots, settled),
             Node::And(parts) | Node::Or(parts) => {
                 let join = |mut all: Summary<'n>, part: Summary<'n>| {
                     match needs_every_part {
@@ -134,6 +149,7 @@ impl Linter<'_, '_> {
 
     fn summarise_quantifier<'n>(
         &self,
+        node: &'n Node,
         each: &'n Loop,
         positive: bool,
         roots: RootTypes,
@@ -147,20 +163,32 @@ impl Linter<'_, '_> {
             body.require(&each.list);
         } else {
             body.present.clear();
-            body.hazards.extend(self.absent_parent(each, roots));
+            body.hazards.extend(self.absent_parent(node, &each.list, roots));
         }
         body
     }
 
+    fn summarise_count<'n>(&self, node: &'n Node, count: &Count, positive: bool, roots: RootTypes) -> Summary<'n> {
+        let (mut summary, Some(list)) = (Summary::default(), &count.list) else { return Summary::default() };
+        let of_none = Node::test(count.operator, Operand::literal(Literal::Int(0)), count.bound.clone(), count.origin);
+        let has_upper_bound = matches!(count.operator, Operator::Less | Operator::LessOrEqual);
+        if of_none.as_constant().unwrap_or(has_upper_bound) == positive {
+            summary.hazards.extend(self.absent_parent(node, list, roots));
+        } else {
+            summary.require(list);
+        }
+        summary
+    }
+
     /// The hazard of the last optional parent on the way to the list. If that one is there, so are those before it.
-    fn absent_parent<'n>(&self, quantifier: &'n Loop, roots: RootTypes) -> Option<Hazard<'n>> {
-        let Operand::Path(root, fields) = &quantifier.list else { return None };
+    fn absent_parent<'n>(&self, node: &'n Node, list: &Operand, roots: RootTypes) -> Option<Hazard<'n>> {
+        let Operand::Path(root, fields) = list else { return None };
         let (_, parents) = fields.split_last()?;
         let parent = parents.get(..self.path_type(&Operand::path(*root, parents), roots)?.optional_length?)?;
         let start = self.path_type(&Operand::path(*root, &[]), roots)?.of;
-        let relation =
-            self.declared.schema.walk(start, parent)?.last().and_then(|field| field.joins().first().copied());
-        let column = relation.zip(parent.split_last()).map(|(by, (_, holder))| (*root, [holder, &[by.near]].concat()));
-        Some(Hazard { quantifier, parent: (*root, parent.to_vec()), column, roots })
+        let relation = self.declared.schema.walk(start, parent)?.pop().and_then(|field| field.relation.as_ref());
+        let join = relation.filter(|it| !it.may_lack && it.joins.len() == 1).and_then(|it| it.joins.first());
+        let column = join.zip(parent.split_last()).map(|(by, (_, holder))| (*root, [holder, &[by.near]].concat()));
+        Some(Hazard { node, parent: (*root, parent.to_vec()), column, roots })
     }
 }

@@ -31,7 +31,9 @@ impl Linter<'_, '_> {
         };
         // A role that includes others is useful even if no rule names it.
         let role = |number| at(&schema.roles, number)?.includes.is_empty().then_some("role");
+        let used_lets = self.lowerer.lets.iter().filter(|entry| entry.is_used.get());
         unused(&self.lowerer.lets, |_| Some("`let`"))
+            .chain(used_lets.flat_map(|entry| unused(&entry.item.parameters, |_| Some("parameter"))))
             .chain(unused(&self.declared.enums, |_| Some("enum")))
             .chain(unused(&self.declared.externs, |_| Some("extern")))
             .chain(unused(samples, |_| Some("sample")))

@@ -1,4 +1,6 @@
-//! Warns where a key inside `_some` or `_all` reads like a root, such as `action`, but names a field of the element.
+//! Warns where a name inside a quantifier or a relation is not what it seems.
+//!
+//! One case is where a key inside `_some` or `_all` reads like a root, such as `action`, but names a field of the element.
 //!
 //! The warning needs both readings to be well typed. A one-word key written in the quantifier itself is taken to mean
 //! the field, which gives authors a way to say so.
@@ -9,7 +11,7 @@ use policy_runtime::Literal;
 
 use super::Lowerer;
 use super::reference::{split, words};
-use super::{RowAccess, Side, TypedOperand, Written, are_comparable};
+use super::{RowAccess, Side, TypedOperand, Written};
 use crate::diagnostic::{Problem, codes, ticks};
 
 /// The two things that the first word of a key could name.
@@ -21,6 +23,24 @@ struct Readings<'r> {
 }
 
 impl<'a> Lowerer<'a> {
+    /// Warns of `{ project: mine }` where `mine` reads `model`, which is still the request's row and not the project.
+    pub(super) fn warn_if_relation_is_idle(&self, relation: &TypedOperand, lowered: &Node) {
+        let Operand::Path(root, path) = &relation.operand else { return };
+        if !relation.is_relation || relation.of.is_list() || lowered.as_constant().is_some() {
+            return;
+        }
+        let mut is_read = false;
+        lowered.each_operand(&mut |operand| {
+            is_read |= matches!(operand, Operand::Path(start, fields) if start == root && fields.starts_with(path));
+        });
+        if !is_read {
+            let message =
+                format!("the condition under {} reads nothing of that row", self.session.quote(relation.place));
+            let help = "`model` is always the request's row; a key without it is a field of the related row";
+            self.session.complain(Problem::new(codes::IDLE_RELATION, relation.place, message).help(help));
+        }
+    }
+
     /// `lowered` is the condition that the key and its value gave.
     pub(super) fn warn_if_root_is_captured(
         &mut self,
@@ -44,11 +64,9 @@ impl<'a> Lowerer<'a> {
             Some(name) => format!("{} is used inside `_some` or `_all`, where the field wins", ticks(name)),
             None => "inside `_some` and `_all` the field wins".to_owned(),
         };
-        let rest: Vec<_> = path.iter().skip(1).map(|word| self.session.text(word.place)).collect();
-        let value = if rest.is_empty() { "...".to_owned() } else { format!("{{ {}: ... }}", rest.join(".")) };
         let help = format!(
             "for the request's, declare `let the_{name} = {name}` and write `the_{name}` here; \
-             for the field, write `{name}: {value}` in the `_some` or `_all` itself"
+             for the field, write `element.{name}`"
         );
         let message = format!("`{name}` is the element's field here, and not the request's `{name}`");
         let problem = Problem::new(codes::CAPTURED_ROOT, head.place, message).label(label).help(help);
@@ -91,14 +109,19 @@ impl<'a> Lowerer<'a> {
                     Operand::Path(_, path) if test.operator == Operator::IsNull => {
                         path.len() > 1 || readings.root.root().is_none()
                     }
-                    _ => are_comparable(field, root),
+                    _ => Type::is_comparable_with(field, root),
                 };
                 let names_actions = *readings.root != Operand::Action
                     || !matches!(test.operator, Operator::Equal | Operator::In)
                     || test.right.as_literal().is_none_or(|literal| self.names_actions(literal));
                 !compares_with_root && names_actions && self.both_types(&test.left, readings).is_some_and(is_typed)
             }
-            Node::Constant(_) | Node::Sends(_) | Node::Count(_) | Node::Apply(_) => false,
+            Node::Count(count) => count
+                .list
+                .as_ref()
+                .and_then(|list| self.both_types(list, readings))
+                .is_some_and(|(_, root)| root.is_list()),
+            Node::Constant(_) | Node::Apply(_) | Node::Sends(_) => false,
         }
     }
 

@@ -9,8 +9,9 @@ use policy_runtime::Literal;
 
 use super::Lowerer;
 use super::literal::exactly;
+use super::quantifier::COUNT;
 use super::wildcard::{self, Wildcards};
-use super::{ExpectedType, Scope, TypedOperand, Written, are_comparable, is_text};
+use super::{ExpectedType, Scope, TypedOperand, Written, is_text};
 use crate::diagnostic::{Problem, codes};
 use crate::source::Place;
 
@@ -24,17 +25,20 @@ fn is_number(of: Type) -> bool {
     matches!(of, Type { base: Base::Int | Base::Float, lists: 0 })
 }
 
+/// Whether it is arithmetic or a count, which are exact and so compare with no `Float`.
+fn is_computed(typed: &TypedOperand) -> bool {
+    matches!(typed.operand, Operand::Formula(_) | Operand::Path(COUNT, _))
+}
+
 /// If the operator does not apply to this type, what it needs instead, and help.
 fn unmet_need(operator: Operator, of: Type) -> Option<(&'static str, &'static str)> {
-    const SCALAR: &str = "a scalar";
-    const ORDERED: &str = "`Int`, `Float`, `String` or `Timestamp`";
-    let (needed, is_met) = match operator {
-        Operator::Equal => ("a scalar or a list of scalars", of.is_plain()),
-        Operator::In => (SCALAR, of.is_plain() && !of.is_list()),
-        _ if is_ordering(operator) => {
-            (ORDERED, is_number(of) || [Base::String, Base::Timestamp].map(Type::of).contains(&of))
-        }
-        _ => ("text", is_text(of)),
+    let is_met = operator.accepts(of, if operator == Operator::In { Type { lists: 1, ..of } } else { of });
+    let needed = match operator {
+        Operator::Equal => "a scalar or a list of scalars",
+        Operator::In => "a scalar",
+        Operator::Within => "an `Ip`",
+        _ if is_ordering(operator) => "a number, a time, a `String` or an `ordered` enum",
+        _ => "text",
     };
     let help = match of.base {
         _ if of.is_list() => {
@@ -42,7 +46,9 @@ fn unmet_need(operator: Operator, of: Type) -> Option<(&'static str, &'static st
         }
         Base::Json => "`Json` can only be tested for null",
         Base::Record(_) => "compare one of its fields",
-        Base::Enum(_) => "an enum's values have no order; list them with `_in`",
+        Base::Enum(_) if is_ordering(operator) => {
+            "write `ordered` after the enum's name, or list the values with `_in`"
+        }
         _ => "",
     };
     (!is_met).then_some((needed, help))
@@ -70,11 +76,22 @@ impl<'a> Lowerer<'a> {
             self.value(written, None)?;
             return self.null_test(left, site);
         }
-        if let Some((needed, help)) = unmet_need(operator, left.of) {
+        if operator == Operator::Within && left.untyped().is_some() {
+            let of = Type::of(Base::Ip);
+            let left = TypedOperand::new(self.convert_operand(left, ExpectedType::of(of))?, of, left.place);
+            return self.membership(&left, operator, written, site);
+        }
+        let is_ranked = is_ordering(operator) && self.ordered_enum(left.of).is_some();
+        if let Some((needed, help)) = unmet_need(operator, left.of).filter(|_| !is_ranked) {
             return self.refuse_left(left, name, needed, help, written);
         }
+        if operator == Operator::In && matches!(left.operand, Operand::Formula(_)) {
+            let problem =
+                Problem::new(codes::OPERATOR, left.place, format!("`{name}` takes no arithmetic on its left"));
+            return self.session.fail(problem.help("write alternatives, as in `[{ _eq: 1 }, { _eq: 2 }]`"));
+        }
         let right = match operator {
-            Operator::In => return self.membership(left, written, site),
+            Operator::In | Operator::Within => return self.membership(left, operator, written, site),
             Operator::Like => self.regular_expression(written)?,
             Operator::SqlLike | Operator::SqlIlike => self.sql_pattern(written)?,
             Operator::StartsWith | Operator::EndsWith | Operator::Contains => self.text_value(written)?.operand,
@@ -127,7 +144,7 @@ impl<'a> Lowerer<'a> {
         Some(Node::test(Operator::IsNull, typed.operand.clone(), self.null.clone(), site.origin()))
     }
 
-    /// An equality, an ordering or an `_in` of two operands, of which a constant takes the other's type.
+    /// An equality, an ordering, an `_in` or a `_within` of two operands, of which a constant takes the other's type.
     pub(super) fn relate(
         &mut self,
         left: &TypedOperand,
@@ -135,39 +152,61 @@ impl<'a> Lowerer<'a> {
         right: &TypedOperand,
         site: Place,
     ) -> Option<Node> {
-        let compared = if operator == Operator::In { right.of.element() } else { Some(right.of) };
-        let compared =
-            compared.filter(|of| !right.is_null() && of.is_plain() && (operator != Operator::In || !of.is_list()));
+        let is_search = operator == Operator::In || operator == Operator::Within && right.of.is_list();
+        let compared = if is_search { right.of.element() } else { Some(right.of) };
+        let compared = compared.filter(|of| !right.is_null() && of.is_plain() && !(is_search && of.is_list()));
         let Some(compared) = compared else { return self.refuse_right(left, operator, right) };
-        let is_unordered =
-            is_ordering(operator) && right.operand.as_literal().is_none() && unmet_need(operator, compared).is_some();
-        let (left_operand, right_operand) = match (left.operand.as_literal(), right.operand.as_literal()) {
-            _ if is_unordered => return self.refuse_right(left, operator, right),
-            (_, Some(_)) if operator == Operator::In => {
+        if let Some(number) =
+            self.ordered_enum(left.of).or(self.ordered_enum(right.of)).filter(|_| is_ordering(operator))
+        {
+            return self.rank(number, left, operator, right, site);
+        }
+        let is_exact = is_computed(left) || is_computed(right);
+        let (left_operand, right_operand) = match (left.untyped(), right.untyped()) {
+            (_, Some(_)) if is_search => {
                 let wanted = ExpectedType { of: Type { lists: 1, ..left.of }, ..left.wanted() };
                 (left.operand.clone(), self.convert_operand(right, wanted)?)
             }
-            (_, Some(_)) => (left.operand.clone(), self.adapt(right, left.wanted())?),
-            (Some(_), None) => {
-                (self.adapt(left, ExpectedType { of: compared, ..right.wanted() })?, right.operand.clone())
+            (_, Some(_)) => (left.operand.clone(), self.adapt(right, left.wanted(), is_exact)?),
+            (Some(_), None) if operator.accepts(compared, right.of) => {
+                (self.adapt(left, ExpectedType { of: compared, ..right.wanted() }, is_exact)?, right.operand.clone())
             }
-            (None, None) if are_comparable(left.of, compared) => (left.operand.clone(), right.operand.clone()),
-            (None, None) => return self.refuse_right(left, operator, right),
+            (None, None) if is_exact && (left.of.base == Base::Float || right.of.base == Base::Float) => {
+                let message = "arithmetic and counts are exact, so they cannot be compared with a `Float`";
+                let place = if left.of.base == Base::Float { left.place } else { right.place };
+                return self
+                    .session
+                    .fail(Problem::new(codes::MISMATCH, place, message).help("declare it as `Decimal`"));
+            }
+            (None, None) if operator.accepts(left.of, right.of) => (left.operand.clone(), right.operand.clone()),
+            _ => return self.refuse_right(left, operator, right),
         };
         Some(Node::test(operator, left_operand, right_operand, site.origin()))
     }
 
-    /// A number that the other numeric type cannot hold stays as it is, since the two compare exactly.
-    fn adapt(&mut self, constant: &TypedOperand, wanted: ExpectedType) -> Option<Operand> {
-        match constant.operand.as_literal() {
-            Some(number) if is_number(constant.of) && is_number(wanted.of) => {
+    /// A number or a time that the other side's type cannot hold keeps a type of its own, since the two compare exactly.
+    fn adapt(&mut self, constant: &TypedOperand, wanted: ExpectedType, is_exact: bool) -> Option<Operand> {
+        let own = |base| ExpectedType::of(Type::of(base));
+        match constant.operand.as_literal()? {
+            Literal::Float(_) if is_exact && wanted.of.base == Base::Int => {
+                self.convert_operand(constant, own(Base::Decimal))
+            }
+            number if is_number(constant.of) && is_number(wanted.of) => {
                 Some(exactly(number, wanted.of.base).map_or_else(|| constant.operand.clone(), Operand::literal))
+            }
+            Literal::String(text) if wanted == own(Base::Date) && text.contains(':') => {
+                self.convert_operand(constant, own(Base::Timestamp))
             }
             _ => self.convert_operand(constant, wanted),
         }
     }
 
-    fn refuse_right(&mut self, left: &TypedOperand, operator: Operator, right: &TypedOperand) -> Option<Node> {
+    pub(super) fn refuse_right(
+        &mut self,
+        left: &TypedOperand,
+        operator: Operator,
+        right: &TypedOperand,
+    ) -> Option<Node> {
         let wanted = if operator == Operator::In { Type { lists: 1, ..left.of } } else { left.of };
         let message = format!("expected {}, found {}", self.declared.type_name(wanted), self.found(right));
         let mut problem =
@@ -178,10 +217,10 @@ impl<'a> Lowerer<'a> {
         self.session.fail(match operator {
             _ if right.is_null() => problem.help("only `_eq` and `_neq` test for null"),
             Operator::In if !right.of.is_list() => problem.help("put it in `[ ]`"),
-            Operator::Equal if right.of.element().is_some_and(|of| are_comparable(left.of, of)) => {
+            Operator::Equal if right.of.element().is_some_and(|of| left.of.is_comparable_with(of)) => {
                 problem.help("to match one of a list, use `_in`")
             }
-            Operator::Equal if left.of.element().is_some_and(|of| are_comparable(right.of, of)) => {
+            Operator::Equal if left.of.element().is_some_and(|of| right.of.is_comparable_with(of)) => {
                 problem.help("to test the list's elements, use `_some`")
             }
             _ => problem,
@@ -202,7 +241,7 @@ impl<'a> Lowerer<'a> {
 
     fn sql_pattern(&mut self, written: Written<'a>) -> Option<Operand> {
         let outer = self.scope;
-        let scope = Scope { has_action: outer.has_action, ..Scope::request("a pattern") };
+        let scope = Scope { has_action: outer.has_action, has_user_rows: false, ..Scope::request("a pattern") };
         let typed = self.within(scope, |this| this.text_value(written))?;
         match typed.operand.as_literal() {
             Some(Literal::String(pattern)) if pattern.len() > PATTERN_BYTES => {

@@ -1,15 +1,15 @@
-//! The shape of conditions: objects, alternatives, logic operators and quantifiers.
+//! The shape of conditions: objects, alternatives, and logic operators.
 
-use policy_ir::limits::LOOP_NESTING;
-use policy_ir::{Base, Node, Operand, Operator, Quantifier, Root, Type};
+use policy_ir::{Base, Node, Operand, Operator, Root, Type};
 use policy_parser::ast::{Entry, Expression, ExpressionKind};
 use policy_runtime::Literal;
 
 use super::Lowerer;
+use super::lets::LetUse;
 use super::operator::{self, Operation};
 use super::reference::reference_object;
 use super::simplify::{all_of, any_of};
-use super::{Descend, ExpectedType, TypedOperand, Written, every};
+use super::{Descend, ExpectedType, RowAccess, TypedOperand, Written, every};
 use crate::analysis::Meaning;
 use crate::diagnostic::{Problem, Word, codes, ticks};
 use crate::source::Place;
@@ -19,16 +19,17 @@ use crate::source::Place;
 pub(super) enum Subject<'t> {
     /// The request: its keys start references, or name fields of the model.
     Top,
-    /// What a key named: its own keys are operators and fields.
+    /// What a key named: its own keys are operators and fields. Those of a model's row may also start references.
     Path(&'t TypedOperand),
-    /// The element of `_some` or `_all`: its keys may also start references.
+    /// A quantifier's element, or a row that a `let` or a list of alternatives is about. Its keys may also start
+    /// references, and beside a record a bare value is a condition of its own.
     Element(&'t TypedOperand),
     /// A key that has an error. The references beneath it are still checked.
     Broken,
 }
 
 impl<'t> Subject<'t> {
-    fn typed(self) -> Option<&'t TypedOperand> {
+    pub fn typed(self) -> Option<&'t TypedOperand> {
         if let Subject::Path(typed) | Subject::Element(typed) = self { Some(typed) } else { None }
     }
 
@@ -44,32 +45,47 @@ impl<'t> Subject<'t> {
 
 impl<'a> Lowerer<'a> {
     pub fn whole_condition(&mut self, written: Written<'a>) -> Option<Node> {
-        self.condition(written, Subject::Top, written.place())
+        let node = self.condition(written, Subject::Top, written.place());
+        self.lower_definitions();
+        node
     }
 
     /// `site` is what an explanation shows for a comparison made here: the key and the value together.
-    fn condition(&mut self, written: Written<'a>, on: Subject<'_>, site: Place) -> Option<Node> {
+    pub(super) fn condition(&mut self, written: Written<'a>, on: Subject<'_>, site: Place) -> Option<Node> {
         self.nested(written, |this| match written.kind() {
             ExpressionKind::Invalid => None,
             ExpressionKind::Object(entries) if reference_object(written, entries).is_none() => {
                 this.object(written, entries, on, site)
             }
             ExpressionKind::List(items) if this.are_alternatives(written, items, on) => {
-                Some(any_of(this.each(written, items, on)?, written.place()))
+                Some(any_of(this.each(written, items, this.for_whole_row(on))?, written.place()))
             }
             _ if matches!(on, Subject::Broken) => this.check_alone(written),
             _ => this.leaf(written, on, site),
         })
     }
 
+    /// The subject for a `let` or for alternatives, which read the same on a related row as on an element.
+    pub(super) fn for_whole_row<'t>(&self, on: Subject<'t>) -> Subject<'t> {
+        match on {
+            Subject::Path(typed) if self.model_of(typed).is_some() => Subject::Element(typed),
+            _ => on,
+        }
+    }
+
     fn leaf(&mut self, written: Written<'a>, on: Subject<'_>, site: Place) -> Option<Node> {
-        let compared = on.compared();
+        let is_null = *self.peek(written, on.wanted()).kind() == ExpressionKind::Null;
+        let compared = on.compared().or(on.typed().filter(|typed| is_null && typed.is_relation));
+        let is_on_row = !is_null && self.for_whole_row(on).compared().is_none();
         match (self.let_named(written, on.wanted()), compared) {
             // A `let` that holds a value is compared here, so that a mismatch is shown where it is used.
-            (Some(word), _)
-                if compared.is_none() || self.is_condition(written, on.wanted()) || self.is_empty_list(written, on) =>
+            (Some(used), _)
+                if compared.is_none()
+                    || is_on_row && matches!(self.peek(written, None).kind(), ExpressionKind::List(_))
+                    || self.is_condition(written, on.wanted())
+                    || self.is_empty_list(written, on) =>
             {
-                self.expand(word, |this, value| this.condition(value, on, value.place()))
+                self.let_condition(used, on, site)
             }
             (_, Some(left)) => self.comparison(left, Operator::Equal, "_eq", written, site),
             (_, None) => self.truth(written),
@@ -81,7 +97,7 @@ impl<'a> Lowerer<'a> {
     }
 
     fn are_alternatives(&mut self, list: Written<'a>, items: &'a [Expression], on: Subject<'_>) -> bool {
-        let Some(typed) = on.compared() else { return true };
+        let Some(typed) = self.for_whole_row(on).compared() else { return true };
         let wanted = typed.wanted().element().or(on.wanted());
         let is_object = |item: &'a Expression| {
             matches!(item.kind, ExpressionKind::Object(_) | ExpressionKind::Invalid)
@@ -98,9 +114,16 @@ impl<'a> Lowerer<'a> {
         let mut lower = |entry: &'a Entry| {
             let (key, value) = (object.at(&entry.key), object.at(&entry.value));
             let own_site = key.place().at(entry.key.span.to(entry.value.span));
-            match key.word().and_then(|word| Some((word, operator::find(word.text)?))) {
-                Some((word, (operation, description))) => {
-                    self.session.refer(word.place, Meaning::Described(description));
+            match self.operator_key(key, on) {
+                Some((word, operation @ (Operation::Count | Operation::Where))) => self.count_entry(
+                    word,
+                    operation,
+                    object,
+                    entries,
+                    on,
+                    if entries.len() <= 2 { site } else { own_site },
+                ),
+                Some((word, operation)) => {
                     self.operation(word, operation, value, on, if entries.len() == 1 { site } else { own_site })
                 }
                 None => self.entry(key, value, on, own_site),
@@ -112,30 +135,92 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// The key as an operator, unless it is one that gives way to a field or a `let` of its name.
+    fn operator_key(&self, key: Written<'a>, on: Subject<'_>) -> Option<(Word<'a>, Operation)> {
+        let word = key.word()?;
+        let (operation, description) = operator::find(word.text)?;
+        let may_be_field = || matches!(on, Subject::Top) && self.scope.row == RowAccess::Any;
+        if operation.gives_way() && (self.is_field(word, on) || self.starts_reference(word, on) || may_be_field()) {
+            return None;
+        }
+        self.session.refer(word.place, Meaning::Described(description));
+        Some((word, operation))
+    }
+
+    /// `_count` and `_where` make one test, which is lowered at the `_count`.
+    fn count_entry(
+        &mut self,
+        word: Word<'a>,
+        operation: Operation,
+        object: Written<'a>,
+        entries: &'a [Entry],
+        on: Subject<'_>,
+        site: Place,
+    ) -> Option<Node> {
+        self.grow(entries.len())?;
+        let find = |name: &str| {
+            let is_it = |entry: &&'a Entry| {
+                self.operator_key(object.at(&entry.key), on).is_some_and(|(key, _)| key.text == name)
+            };
+            entries.iter().filter(is_it).map(|entry| object.at(&entry.value)).collect::<Vec<_>>()
+        };
+        match (find("_count").as_slice(), find("_where").as_slice(), on.typed()) {
+            ([], ..) => {
+                let problem = Problem::new(codes::SHAPE, word.place, "`_where` needs a `_count` beside it");
+                self.session.fail(problem.help("to ask whether there is any such element, write `_some` in its place"))
+            }
+            ([_, second, ..], ..) | (_, [_, second, ..], _) => {
+                let problem =
+                    Problem::new(codes::DUPLICATE, second.place(), "an object has one `_count` and one `_where`");
+                self.session.fail(problem.help("put several counts in an `_and`"))
+            }
+            _ if matches!(operation, Operation::Where) => Some(Node::TRUE),
+            (&[count], chosen, Some(list)) => self.counted(list, count, chosen.first().copied(), site),
+            (&[count], chosen, None) if matches!(on, Subject::Broken) => {
+                chosen.first().and_then(|&chosen| self.on_element(None, chosen));
+                self.condition(count, on, site)
+            }
+            _ => self.stray_operator(word),
+        }
+    }
+
     fn entry(&mut self, key: Written<'a>, value: Written<'a>, on: Subject<'_>, site: Place) -> Option<Node> {
-        if let Some(word) = self.let_key(key, on)
+        if let Some(used) = self.let_key(key, on)
             && self.is_condition(key, None)
         {
-            return self.named_condition(word, value, on);
+            return self.named_condition(used, value, on, site);
         }
-        let Some(typed) = self.key(key, on) else { return self.condition(value, Subject::Broken, site).and(None) };
-        let lowered = self.condition(value, Subject::Path(&typed), site)?;
-        if let Subject::Element(element) = on {
+        let Some(typed) = self.key(key, value, on) else {
+            return self.condition(value, Subject::Broken, site).and(None);
+        };
+        let outer = self.enter_key(on);
+        let lowered = self.condition(value, Subject::Path(&typed), site);
+        self.holder = outer;
+        let lowered = lowered?;
+        self.warn_if_relation_is_idle(&typed, &lowered);
+        if let Subject::Element(element) = on
+            && element.operand == Operand::path(Root::Element, &[])
+        {
             self.warn_if_root_is_captured(key, element, &lowered);
         }
         Some(lowered)
     }
 
+    /// Notes the record whose field is about to be compared, and gives the one to restore afterwards.
+    fn enter_key(&mut self, on: Subject<'_>) -> Option<TypedOperand> {
+        std::mem::replace(&mut self.holder, on.typed().filter(|typed| typed.record().is_some()).cloned())
+    }
+
     /// `{ name: true }` and `{ name: false }`, where a `let` names a condition.
-    fn named_condition(&mut self, word: Word<'a>, value: Written<'a>, on: Subject<'_>) -> Option<Node> {
-        self.warn_if_field_is_hidden(word, on);
-        let node = self.expand(word, |this, value| this.condition(value, on, value.place()));
+    fn named_condition(&mut self, used: LetUse<'a>, value: Written<'a>, on: Subject<'_>, site: Place) -> Option<Node> {
+        self.warn_if_field_is_hidden(used.word, on);
+        let node = self.let_condition(used, on, site);
         match value.kind() {
             ExpressionKind::Bool(true) => node,
             ExpressionKind::Bool(false) => node.map(Node::negated),
             ExpressionKind::Invalid => None,
             _ => {
-                let message = format!("{} is a condition, so it can only be `true` or `false`", ticks(word.text));
+                let message = format!("{} is a condition, so it can only be `true` or `false`", ticks(used.word.text));
                 self.session.fail(Problem::new(codes::SHAPE, value.place(), message))
             }
         }
@@ -153,13 +238,15 @@ impl<'a> Lowerer<'a> {
             (Operation::Not, _) => self.condition(value, on, site).map(Node::negated),
             (Operation::And, _) => self.operands(word, value, on).map(all_of),
             (Operation::Or, _) => self.operands(word, value, on).map(|parts| any_of(parts, value.place())),
+            (Operation::Can, _) => self.can(word, value, on, site),
             (Operation::Test(operator), Some(left)) => self.comparison(left, operator, word.text, value, site),
             (Operation::Negated(operator), Some(left)) => {
                 self.comparison(left, operator, word.text, value, site).map(Node::negated)
             }
             (Operation::Each(quantifier), Some(list)) => self.quantified(list, quantifier, value, site),
-            (_, None) if matches!(on, Subject::Broken) => self.condition(value, on, site),
-            (_, None) => self.stray_operator(word),
+            (Operation::Each(_), None) if matches!(on, Subject::Broken) => self.on_element(None, value),
+            _ if matches!(on, Subject::Broken) => self.condition(value, on, site),
+            _ => self.stray_operator(word),
         }
     }
 
@@ -175,8 +262,12 @@ impl<'a> Lowerer<'a> {
         match value.kind() {
             ExpressionKind::Invalid => None,
             ExpressionKind::List(items) => self.nested(value, |this| this.each(value, items, on)),
-            _ if let Some(name) = self.let_named(value, None) => {
-                self.expand(name, |this, list| this.operands(word, list, on))
+            _ if let Some(used) = self.let_named(value, None) => {
+                match self.unless_recursive(used, on, |this, list| this.operands(word, list, on)) {
+                    Ok(parts) => parts,
+                    Err(_) if word.text == "_or" => Some(vec![self.recursive_let(used, on, value.place())?]),
+                    Err(_) => self.report_cycle(used.number, value.place()),
+                }
             }
             _ if value.word().is_some_and(|name| self.session.is_excused(name.text)) => None,
             _ => {
@@ -185,75 +276,6 @@ impl<'a> Lowerer<'a> {
                 self.session.fail(problem.help(format!("write `{}: [{{ ... }}, {{ ... }}]`", word.text)))
             }
         }
-    }
-
-    fn quantified(
-        &mut self,
-        list: &TypedOperand,
-        quantifier: Quantifier,
-        body: Written<'a>,
-        site: Place,
-    ) -> Option<Node> {
-        let Some(of) = list.of.element() else {
-            self.refuse_quantifier(list, quantifier);
-            return self.condition(body, Subject::Broken, site).and(None);
-        };
-        if let Some(Literal::List(items)) = list.operand.as_literal() {
-            return self.unrolled(list, items, quantifier, body, site);
-        }
-        let starts_list = usize::from(list.operand.root() != Some(Root::Element));
-        if self.loops + starts_list > LOOP_NESTING {
-            return self.refuse_nesting(list);
-        }
-        let element = TypedOperand {
-            operand: Operand::Path(Root::Element, Default::default()),
-            of,
-            is_relation: false,
-            ..list.clone()
-        };
-        self.loops += starts_list;
-        let outer_let = self.let_in_quantifier.take();
-        let body = self.condition(body, Subject::Element(&element), body.place());
-        self.let_in_quantifier = outer_let;
-        self.loops -= starts_list;
-        Some(Node::quantified(quantifier, list.operand.clone(), body?, site.origin()))
-    }
-
-    /// A quantifier over a constant list, whose elements take their type from what they are compared with.
-    fn unrolled(
-        &mut self,
-        list: &TypedOperand,
-        items: &[Literal],
-        quantifier: Quantifier,
-        body: Written<'a>,
-        site: Place,
-    ) -> Option<Node> {
-        if items.is_empty() {
-            self.condition(body, Subject::Broken, site);
-        }
-        let mut parts = Vec::new();
-        for item in items {
-            let element = self.constant(item.clone(), list.place)?;
-            parts.push(self.condition(body, Subject::Element(&element), body.place())?);
-        }
-        Some(if quantifier == Quantifier::All { all_of(parts) } else { any_of(parts, site) })
-    }
-
-    fn refuse_quantifier(&mut self, list: &TypedOperand, quantifier: Quantifier) {
-        let message = format!("`{}` needs a list or a to-many relation", quantifier.as_str());
-        let problem = self.misapplied(list, message);
-        let help = if list.record().is_some() {
-            "name its fields directly"
-        } else {
-            "to match one of several values, use `_in`"
-        };
-        self.session.complain(problem.help(help));
-    }
-
-    fn refuse_nesting(&mut self, list: &TypedOperand) -> Option<Node> {
-        let message = format!("more than {LOOP_NESTING} quantifiers over separate lists are inside each other");
-        let help = "each multiplies the cost; to test whether a value is in a list, use `_in`";
-        self.session.fail(Problem::new(codes::LIMIT, list.place, message).help(help))
     }
 
     /// A value that stands for a condition.
@@ -276,11 +298,11 @@ impl<'a> Lowerer<'a> {
 
     /// Checks what can be checked of a value whose key has an error.
     fn check_alone(&mut self, written: Written<'a>) -> Option<Node> {
-        if let Some(word) = self.let_named(written, None) {
-            return self.expand(word, |this, value| this.condition(value, Subject::Broken, value.place()));
+        if let Some(used) = self.let_named(written, None) {
+            return self.let_condition(used, Subject::Broken, written.place());
         }
         if written.word().is_none() && super::literal_of(written.kind()).is_none() {
-            self.value(written, None);
+            self.value_or_duration(written, None);
         }
         None
     }

@@ -26,8 +26,8 @@ pub(crate) struct Emitter {
 }
 
 impl Emitter {
-    pub fn instructions(&self) -> usize {
-        self.code.len()
+    pub fn code(&self) -> &[Instruction] {
+        &self.code
     }
 
     /// Where the condition starts in the code, or `None` for a tree that the compiler never builds.
@@ -94,9 +94,6 @@ impl Emitter {
             return Some(number);
         }
         let stored = match operand {
-            Operand::Formula(formula) => {
-                StoredOperand::Formula(formula.operator, self.operand(&formula.left)?, self.operand(&formula.right)?)
-            }
             Operand::Constant(constant) => {
                 self.constants.push(StoredConstant::of(constant)?);
                 StoredOperand::Constant(self.constants.len() as u32 - 1)
@@ -105,6 +102,9 @@ impl Emitter {
             Operand::Action => StoredOperand::Action,
             Operand::Namespace => StoredOperand::Namespace,
             Operand::Now(seconds) => StoredOperand::Now(*seconds),
+            Operand::Formula(formula) => {
+                StoredOperand::Formula(formula.operator, self.operand(&formula.left)?, self.operand(&formula.right)?)
+            }
         };
         let number = self.operands.len() as u32;
         self.operands.push(stored);
@@ -137,12 +137,12 @@ impl Emitter {
         end.and_then(|end| self.code.get(start as usize..end)).unwrap_or_default()
     }
 
-    /// The call whose answer an operand reads.
-    pub fn call_of(&self, operand: u32) -> Option<u32> {
-        if let StoredOperand::Path(Root::Call(call), _) = self.operands.get(operand as usize)? {
-            Some(*call)
-        } else {
-            None
+    /// The calls whose answers an operand reads.
+    pub fn calls_of(&self, operand: u32) -> Vec<u32> {
+        match self.operands.get(operand as usize) {
+            Some(StoredOperand::Path(Root::Call(call), _)) => vec![*call],
+            Some(StoredOperand::Formula(_, left, right)) => [self.calls_of(*left), self.calls_of(*right)].concat(),
+            _ => Vec::new(),
         }
     }
 
@@ -150,9 +150,17 @@ impl Emitter {
         let operands = self.extent(condition).iter().flat_map(|instruction| match *instruction {
             Instruction::Test { left, right, .. } => [Some(left), Some(right)],
             Instruction::Loop { list, .. } => [Some(list), None],
+            Instruction::Count { list, bound, .. } => [Some(list), Some(bound)],
             _ => [None, None],
         });
-        operands.filter_map(|operand| self.call_of(operand?))
+        operands.flatten().flat_map(|operand| self.calls_of(operand))
+    }
+
+    /// Whether an operand is `action`, or the answer to a call that is given it.
+    pub fn reads_action(&self, operand: &Operand) -> bool {
+        let Operand::Path(Root::Call(call), _) = operand else { return *operand == Operand::Action };
+        let mut arguments = self.calls.get(*call as usize).into_iter().flat_map(|call| &call.arguments);
+        arguments.any(|&argument| self.operands.get(argument as usize) == Some(&StoredOperand::Action))
     }
 
     /// The extern that a call is to.

@@ -1,4 +1,4 @@
-//! Written lists, and `_in`.
+//! Written lists, `_in` and `_within`.
 
 use policy_ir::{Base, Node, Operand, Operator, Type};
 use policy_parser::ast::{Expression, ExpressionKind};
@@ -6,7 +6,7 @@ use policy_runtime::Literal;
 
 use super::Lowerer;
 use super::literal::type_of;
-use super::{Descend, ExpectedType, TypedOperand, Written, every, literal_of};
+use super::{Descend, ExpectedType, TypedOperand, Written, every, literal_for, literal_of};
 use crate::declare::graph::Edge;
 use crate::diagnostic::{Problem, Word, codes};
 use crate::source::Place;
@@ -82,18 +82,18 @@ impl<'a> Lowerer<'a> {
 
     fn element(&mut self, item: Written<'a>, wanted: ExpectedType, after_in: bool, found: &mut Found) -> Option<()> {
         let place = item.place();
-        let literal = match literal_of(item.kind()) {
+        let literal = match literal_for(item.kind(), wanted.of) {
             Some(literal) => {
                 self.warn_if_quoted_reference(&literal, Some(wanted), place);
                 literal
             }
             None => {
                 let typed = self.value(item, Some(wanted))?;
-                let Some(literal) = typed.operand.as_literal() else {
+                let Some(literal) = (if after_in { typed.untyped() } else { typed.operand.as_literal() }) else {
                     found.references.push(typed);
                     return Some(());
                 };
-                literal.clone()
+                typed.exact_digits(wanted.of).unwrap_or_else(|| literal.clone())
             }
         };
         self.weigh(&literal)?;
@@ -130,22 +130,31 @@ impl<'a> Lowerer<'a> {
         Some(())
     }
 
-    /// Whether a scalar is in a list, which may be written out with references in it.
-    pub fn membership(&mut self, left: &TypedOperand, list: Written<'a>, site: Place) -> Option<Node> {
-        if let Some(word) = self.let_named(list, None) {
-            return self.expand(word, |this, value| this.membership(left, value, site));
+    /// Whether a scalar is `In` a list or `Within` one, which may be written out with references in it.
+    pub fn membership(
+        &mut self,
+        left: &TypedOperand,
+        operator: Operator,
+        list: Written<'a>,
+        site: Place,
+    ) -> Option<Node> {
+        if let Some(used) = self.let_named(list, None) {
+            return self.expand(used, |this, value| this.membership(left, operator, value, site));
         }
         let ExpressionKind::List(items) = list.kind() else {
             let right = self.value(list, Some(left.wanted()))?;
-            return self.relate(left, Operator::In, &right, site);
+            return self.relate(left, operator, &right, site);
         };
-        let is_number = matches!(left.operand.as_literal(), Some(Literal::Int(_) | Literal::Float(_)));
+        let is_number = matches!(left.untyped(), Some(Literal::Int(_) | Literal::Float(_)));
         let has_fraction = || items.iter().any(|item| matches!(item.kind, ExpressionKind::Float(_)));
         let wanted = if is_number && has_fraction() { ExpectedType::of(Type::of(Base::Float)) } else { left.wanted() };
         let Elements { constants, references } = self.elements(list, items, wanted, true)?;
         let is_needed = references.is_empty() || constants.as_literal() != Some(&Literal::List(Vec::new()));
-        let known = is_needed.then(|| Node::test(Operator::In, left.operand.clone(), constants, site.origin()));
-        let others = every(references.iter().map(|right| self.relate(left, Operator::Equal, right, site)))?;
+        // A bundle takes the empty list, which has no type, only after `_in`.
+        let search = if constants.as_literal() == Some(&Literal::List(Vec::new())) { Operator::In } else { operator };
+        let known = is_needed.then(|| Node::test(search, left.operand.clone(), constants, site.origin()));
+        let operator = if operator == Operator::In { Operator::Equal } else { operator };
+        let others = every(references.iter().map(|right| self.relate(left, operator, right, site)))?;
         Some(Node::or(known.into_iter().chain(others)))
     }
 }

@@ -5,7 +5,6 @@ use policy_parser::ast::ExpressionKind;
 use policy_runtime::Literal;
 
 use super::Lowerer;
-use super::reference::ROOTS;
 use super::{BYTES_IN_A_STEP, ExpectedType, TypedOperand, every};
 use crate::analysis::{Meaning, SymbolKind};
 use crate::diagnostic::{Problem, Word, codes, ticks};
@@ -23,17 +22,27 @@ pub(crate) fn literal_of(kind: &ExpressionKind) -> Option<Literal> {
     })
 }
 
+/// As `literal_of`, but a number that is to be a `Decimal` is given as the text of its digits.
+pub(crate) fn literal_for(kind: &ExpressionKind, wanted: Type) -> Option<Literal> {
+    match kind {
+        ExpressionKind::Float(digits) if wanted == Type::of(Base::Decimal) => Some(Literal::String(digits.clone())),
+        _ => literal_of(kind),
+    }
+}
+
+impl TypedOperand {
+    /// The text of a written number that is to be a `Decimal`.
+    pub(super) fn exact_digits(&self, wanted: Type) -> Option<Literal> {
+        self.digits
+            .as_ref()
+            .filter(|_| wanted == Type::of(Base::Decimal))
+            .map(|digits| Literal::String(digits.to_string()))
+    }
+}
+
 /// Null and the empty list fit any type, and are given `String`'s.
 pub(super) fn type_of(literal: &Literal) -> Type {
-    Type::of(match literal {
-        Literal::Bool(_) => Base::Bool,
-        Literal::Int(_) => Base::Int,
-        Literal::Float(_) => Base::Float,
-        Literal::Uuid(_) => Base::Uuid,
-        Literal::Timestamp(_) => Base::Timestamp,
-        Literal::List(items) => return Type { lists: 1, ..type_of(items.first().unwrap_or(&Literal::Null)) },
-        _ => Base::String,
-    })
+    literal.type_of().unwrap_or(Type { base: Base::String, lists: matches!(literal, Literal::List(_)).into() })
 }
 
 /// The number in the other numeric type, if it is exactly the same there.
@@ -45,6 +54,7 @@ pub(super) fn exactly(literal: &Literal, base: Base) -> Option<Literal> {
         (&Literal::Float(value), Base::Int) if value.fract() == 0.0 => {
             i64::try_from(value as i128).ok().map(Literal::Int)
         }
+        (&Literal::Int(value), Base::Decimal) => Some(Literal::Decimal(value.into())),
         _ => None,
     }
 }
@@ -85,10 +95,8 @@ impl<'a> Lowerer<'a> {
     pub fn stands_for_value(&self, word: Word<'_>, wanted: Option<ExpectedType>) -> bool {
         let takes_words = wanted
             .is_some_and(|wanted| wanted.is_action || matches!(wanted.of, Type { base: Base::Enum(_), lists: 0 }));
-        let is_other = || {
-            ROOTS.contains(&word.text) || self.lets.number(word.text).is_some() || self.session.is_excused(word.text)
-        };
-        takes_words && (self.is_bare_value(word.text, wanted) || !is_other())
+        let is_other = || self.is_name(word) || self.session.is_excused(word.text);
+        takes_words && self.parameter(word).is_none() && (self.is_bare_value(word.text, wanted) || !is_other())
     }
 
     /// The operand, with a constant converted to the wanted type.
@@ -99,7 +107,8 @@ impl<'a> Lowerer<'a> {
             return Some(typed.operand.clone());
         }
         self.weigh(literal)?;
-        self.convert(literal.clone(), wanted, typed.place).map(Operand::literal)
+        let literal = typed.exact_digits(wanted.of).unwrap_or_else(|| literal.clone());
+        self.convert(literal, wanted, typed.place).map(Operand::literal)
     }
 
     /// The literal as a value of exactly the wanted type.
@@ -109,9 +118,8 @@ impl<'a> Lowerer<'a> {
                 every(items.into_iter().map(|item| self.convert(item, element, place))).map(Literal::List)
             }
             (Literal::String(text), base, None) => self.convert_text(text, base, wanted, place),
-            (literal @ Literal::Bool(_), Base::Bool, None)
-            | (literal @ Literal::Int(_), Base::Int, None)
-            | (literal @ Literal::Float(_), Base::Float, None) => Some(literal),
+            (literal, ..) if literal.type_of() == Some(wanted.of) => Some(literal),
+            (Literal::Date(date), Base::Timestamp, None) => Some(Literal::Timestamp(date.into())),
             (literal, base, None) if let Some(number) = exactly(&literal, base) => Some(number),
             (literal, ..) => self.session.fail(self.wrong_literal(&literal, wanted.of, place)),
         }
@@ -125,6 +133,12 @@ impl<'a> Lowerer<'a> {
             Base::Enum(number) => return self.check_value(number, word).map(|()| Literal::String(text)),
             Base::Uuid if let Ok(uuid) = text.parse() => return Some(Literal::Uuid(uuid)),
             Base::Timestamp if let Ok(instant) = text.parse() => return Some(Literal::Timestamp(instant)),
+            Base::Decimal if let Ok(number) = text.parse() => return Some(Literal::Decimal(number)),
+            Base::Date if let Ok(date) = text.parse() => return Some(Literal::Date(date)),
+            Base::Ip if let Ok(network) = text.parse() => return Some(Literal::Ip(network)),
+            Base::Decimal => "a `Decimal` is a number of at most 38 digits",
+            Base::Date => "write it as `\"2026-03-31\"`",
+            Base::Ip => "write an address or a network, as in `\"192.0.2.1\"` or `\"2001:db8::/32\"`",
             Base::Uuid => "write it with its hyphens, as in `\"123e4567-e89b-12d3-a456-426614174000\"`",
             Base::Timestamp => "write it as `\"2026-03-31T12:00:00Z\"` or `\"2026-03-31\"`",
             _ => return self.session.fail(self.wrong_literal(&Literal::String(text), wanted.of, place)),
@@ -173,7 +187,7 @@ impl<'a> Lowerer<'a> {
                 let is_bare = match base {
                     Base::Int | Base::Float => text.parse::<serde_json::Number>().is_ok(),
                     Base::Bool => matches!(text.as_str(), "true" | "false"),
-                    Base::Timestamp => text.split([' ', '+', '-']).next() == Some("now"),
+                    Base::Timestamp | Base::Date => text.split([' ', '+', '-']).next() == Some("now"),
                     _ => false,
                 };
                 match is_bare && is_verbatim {

@@ -2,6 +2,7 @@
 //!
 //! A `let` is expanded where it is used, so everything here runs under a budget and a limit on depth.
 
+mod arithmetic;
 mod capture;
 mod comparison;
 mod condition;
@@ -10,27 +11,36 @@ mod lets;
 mod list;
 mod literal;
 mod operator;
+mod ordered;
+mod parameter;
+mod predicate;
+mod quantifier;
 mod reference;
 mod simplify;
 mod unknown;
 mod value;
 mod wildcard;
 
+use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::sync::Arc;
 
 pub(crate) use emit::Emitter;
 use foldhash::HashMap;
-use lets::Binding;
-pub(crate) use literal::literal_of;
+use lets::{Binding, LetUse};
+pub(crate) use literal::{literal_for, literal_of};
 use policy_ir::limits::{CONDITION_DEPTH, INSTRUCTIONS};
 use policy_ir::{Base, Constant, Node, Operand, Type};
 use policy_parser::ast::{Expression, ExpressionKind};
 use policy_runtime::Literal;
+use predicate::Recursion;
+use quantifier::Element;
 
 use crate::declare::{Declarations, Table};
 use crate::diagnostic::Word;
 use crate::limits::{CONDITION_SIZE, EXPANSION_DEPTH};
 use crate::session::Session;
+pub(crate) use crate::session::every;
 use crate::source::Place;
 
 /// Bytes of text that count as one step of expansion.
@@ -79,6 +89,14 @@ impl<'a> Written<'a> {
         }
     }
 
+    /// The name and the arguments, if the expression is a single name or a call.
+    fn callee(self) -> Option<(Word<'a>, &'a [Expression])> {
+        match self.kind() {
+            ExpressionKind::Call { name, arguments } => Some((Word::new(self.file, name), arguments)),
+            _ => Some((self.word()?, &[])),
+        }
+    }
+
     /// The word, if the expression is a single name or a string.
     pub fn name(self) -> Option<Word<'a>> {
         match self.kind() {
@@ -98,11 +116,26 @@ pub(crate) struct TypedOperand {
     /// The number of fields from its root, counting those of the lists that enclosing quantifiers range over.
     pub length: usize,
     pub is_relation: bool,
+    /// It is a length of time, held as an `Int` of seconds. Only arithmetic takes one.
+    pub is_duration: bool,
+    /// Its type is that of a parameter, so even as a constant it takes no other.
+    pub is_declared: bool,
+    /// How a number with a fraction is written, which is its value as a `Decimal`.
+    pub digits: Option<Rc<str>>,
 }
 
 impl TypedOperand {
     pub fn new(operand: Operand, of: Type, place: Place) -> TypedOperand {
-        TypedOperand { operand, of, place, length: 0, is_relation: false }
+        TypedOperand {
+            operand,
+            of,
+            place,
+            length: 0,
+            is_relation: false,
+            is_duration: false,
+            is_declared: false,
+            digits: None,
+        }
     }
 
     /// The type that the other side of a comparison is read as.
@@ -114,8 +147,14 @@ impl TypedOperand {
         if let Type { base: Base::Record(record), lists: 0 } = self.of { Some(record) } else { None }
     }
 
+    /// The constant, if it has yet to take its type from the other side.
+    pub fn untyped(&self) -> Option<&Literal> {
+        self.operand.as_literal().filter(|_| !self.is_declared)
+    }
+
+    /// Whether it is the word `null`. A parameter that is null is compared like an attribute that is.
     pub fn is_null(&self) -> bool {
-        self.operand.as_literal() == Some(&Literal::Null)
+        self.untyped() == Some(&Literal::Null)
     }
 }
 
@@ -139,16 +178,6 @@ impl ExpectedType {
 
 pub(crate) fn is_text(of: Type) -> bool {
     matches!(of, Type { base: Base::String | Base::Enum(_), lists: 0 })
-}
-
-/// Whether `_eq` applies.
-pub(crate) fn are_comparable(left: Type, right: Type) -> bool {
-    let family = |base| match base {
-        Base::Float => Base::Int,
-        Base::Enum(_) => Base::String,
-        other => other,
-    };
-    left.is_plain() && left.lists == right.lists && family(left.base) == family(right.base)
 }
 
 /// The row that an expression may read.
@@ -181,6 +210,9 @@ pub(crate) struct Scope {
     pub after: Side,
     pub has_action: bool,
     pub has_calls: bool,
+    pub has_user_rows: bool,
+    /// It is the body of a recursive `let`, whose row has no name.
+    pub is_recursive: bool,
 }
 
 impl Scope {
@@ -193,6 +225,8 @@ impl Scope {
             after: Side::Absent,
             has_action: true,
             has_calls: true,
+            has_user_rows: true,
+            is_recursive: false,
         }
     }
 
@@ -206,6 +240,9 @@ pub(crate) struct Lowerer<'a> {
     pub session: &'a Session<'a>,
     pub declared: &'a Declarations<'a>,
     pub lets: Table<'a, Binding<'a>>,
+    /// The `let`s that have parameters, by the places of their values.
+    lets_with_parameters: BTreeMap<Place, u32>,
+    pub recursion: Recursion<'a>,
     pub emitter: Emitter,
     scope: Scope,
     /// The current expression named the row while the scope had [`RowAccess::Any`].
@@ -217,6 +254,11 @@ pub(crate) struct Lowerer<'a> {
     depth: usize,
     /// The number of enclosing quantifiers, except those over a list inside the element of another.
     loops: usize,
+    element: Element,
+    /// The number of enclosing loops, and of other places that an outer element does not reach.
+    element_depth: usize,
+    /// The record that has the field being compared, for help with the names of its other fields.
+    holder: Option<TypedOperand>,
     size: usize,
     size_limit: usize,
     null: Operand,
@@ -232,6 +274,8 @@ impl<'a> Lowerer<'a> {
             session: declared.session,
             declared,
             lets: Table::default(),
+            lets_with_parameters: BTreeMap::new(),
+            recursion: Recursion::default(),
             emitter: Emitter::default(),
             scope: Scope::request(""),
             mentions_row: false,
@@ -239,6 +283,9 @@ impl<'a> Lowerer<'a> {
             let_in_quantifier: None,
             depth: 0,
             loops: 0,
+            element: Element::Absent,
+            element_depth: 0,
+            holder: None,
             size: 0,
             size_limit: CONDITION_SIZE + declared.session.files.bytes(),
             null: Operand::literal(Literal::Null),
@@ -255,10 +302,12 @@ impl<'a> Lowerer<'a> {
         (self.scope, self.whole, self.size, self.mentions_row) = (scope, whole, 0, false);
     }
 
-    /// Lowers a part in a narrower scope, such as an extern's argument.
+    /// Lowers a part in a narrower scope, such as an extern's argument, which no loop's element reaches.
     fn within<T>(&mut self, scope: Scope, lower: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
         let outer = std::mem::replace(&mut self.scope, scope);
+        self.element_depth += 1;
         let lowered = lower(self);
+        self.element_depth -= 1;
         self.scope = outer;
         lowered
     }
@@ -287,7 +336,7 @@ impl<'a> Lowerer<'a> {
             return self.session.limit(place, format!("this condition nests more than {CONDITION_DEPTH} deep"));
         }
         let start = self.emitter.condition(node, self.session.sources);
-        if self.emitter.instructions() > INSTRUCTIONS && self.session.budget.take().is_some() {
+        if self.emitter.code().len() > INSTRUCTIONS && self.session.budget.take().is_some() {
             return self.session.limit(place, format!("the policy has more than {INSTRUCTIONS} instructions"));
         }
         self.session.keep(start, place)
@@ -311,15 +360,15 @@ pub(crate) trait Descend<'a>: Sized {
         lowered
     }
 
-    /// Lowers the value of the `let` that a word names.
-    fn expand<T>(&mut self, word: Word<'a>, lower: impl FnOnce(&mut Self, Written<'a>) -> Option<T>) -> Option<T> {
-        let (number, value, outer) = self.lowerer().enter_let(word)?;
-        let outer_let = self.lowerer().let_in_quantifier.replace(word.text);
+    /// Lowers the value of a `let`.
+    fn expand<T>(&mut self, used: LetUse<'a>, lower: impl FnOnce(&mut Self, Written<'a>) -> Option<T>) -> Option<T> {
+        let (value, outer) = self.lowerer().enter_let(used)?;
+        let outer_let = self.lowerer().let_in_quantifier.replace(used.word.text);
         let lowered = self.nested(value, |this| lower(this, value));
         let lowerer = self.lowerer();
         lowerer.session.expansion.set(outer);
         lowerer.let_in_quantifier = outer_let;
-        lowerer.lets.get_mut(number)?.item.is_expanding = false;
+        lowerer.lets.get_mut(used.number)?.item.is_expanding = false;
         lowered
     }
 }
@@ -328,17 +377,4 @@ impl<'a> Descend<'a> for Lowerer<'a> {
     fn lowerer(&mut self) -> &mut Lowerer<'a> {
         self
     }
-}
-
-/// Lowers every item, so that each has its errors reported, and gives them if none failed.
-pub(crate) fn every<T>(items: impl IntoIterator<Item = Option<T>>) -> Option<Vec<T>> {
-    let items = items.into_iter();
-    let mut all = Some(Vec::with_capacity(items.size_hint().0));
-    for item in items {
-        match (item, &mut all) {
-            (Some(item), Some(all)) => all.push(item),
-            _ => all = None,
-        }
-    }
-    all
 }

@@ -11,13 +11,23 @@ pub(crate) enum Operation {
     Test(Operator),
     Negated(Operator),
     Each(Quantifier),
+    Count,
+    Where,
+    Can,
     And,
     Or,
     Not,
 }
 
+impl Operation {
+    /// Whether a field or a `let` of the same name wins over the operator.
+    pub fn gives_way(self) -> bool {
+        matches!(self, Operation::Count | Operation::Where | Operation::Can | Operation::Test(Operator::Within))
+    }
+}
+
 /// Each operator, with a line that describes it.
-pub(crate) const OPERATORS: [(&str, Operation, &str); 20] = [
+pub(crate) const OPERATORS: [(&str, Operation, &str); 24] = [
     ("_eq", Operation::Test(Operator::Equal), "equal to; false if either side is null, unless it is written `null`"),
     ("_neq", Operation::Negated(Operator::Equal), "the negation of `_eq`, so true if a side is null"),
     ("_lt", Operation::Test(Operator::Less), "less than; false if either side is null"),
@@ -37,8 +47,12 @@ pub(crate) const OPERATORS: [(&str, Operation, &str); 20] = [
         "matches a pattern in which `%` is any text and `_` one character",
     ),
     ("_sql_ilike", Operation::Test(Operator::SqlIlike), "as `_sql_like`, in any case"),
+    ("_within", Operation::Test(Operator::Within), "lies wholly inside this network, or inside one of a list"),
     ("_some", Operation::Each(Quantifier::Some), "some element meets the condition; false for an empty or null list"),
     ("_all", Operation::Each(Quantifier::All), "every element meets the condition; true for an empty or null list"),
+    ("_count", Operation::Count, "the number of elements, or of those that `_where` chooses; 0 for a null list"),
+    ("_where", Operation::Where, "chooses the elements that the `_count` beside it counts"),
+    ("_can", Operation::Can, "the caller may take this action on the row; false for a null relation"),
     ("_and", Operation::And, "every condition in the list holds"),
     ("_or", Operation::Or, "some condition in the list holds"),
     ("_not", Operation::Not, "the condition does not hold"),
@@ -74,6 +88,16 @@ fn habit(key: &str) -> Option<Habit> {
         "beginswith" => Habit::Spelling("_starts_with"),
         "any" | "has" | "includes" | "elemmatch" => Habit::Spelling("_some"),
         "every" => Habit::Spelling("_all"),
+        "size" | "length" | "len" | "cardinality" => Habit::Spelling("_count"),
+        "filter" => Habit::Spelling("_where"),
+        "allowed" | "permission" | "haspermission" if key.starts_with('_') => Habit::Spelling("_can"),
+        "inrange" | "isinrange" | "inipaddrrange" | "incidr" => Habit::Spelling("_within"),
+        "overlaps" | "overlap" | "intersects" | "containsany" | "hasany" | "hassome" | "hasintersection" => {
+            Habit::Advice("two lists overlap if an element of one is in the other: write `{ _some: { _in: other } }`")
+        }
+        "subset" | "issubset" | "containedin" | "containedby" | "containsall" | "hasall" | "hasevery" => {
+            Habit::Advice("one list holds all of another if `smaller: { _all: { _in: larger } }`")
+        }
         "&&" => Habit::Spelling("_and"),
         "||" => Habit::Spelling("_or"),
         "!" => Habit::Spelling("_not"),

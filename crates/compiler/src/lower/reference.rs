@@ -1,12 +1,14 @@
 //! References: their roots, and the fields that they pass.
 
 use policy_ir::limits::PATH_LENGTH;
-use policy_ir::{Base, Operand, Root, Type};
+use policy_ir::{Base, Operand, Root, Type, at};
 use policy_parser::ast::{Entry, ExpressionKind, Name};
 use smallvec::{SmallVec, smallvec};
 
 use super::Lowerer;
 use super::condition::Subject;
+use super::lets::LetUse;
+use super::quantifier::Element;
 use super::{Descend, RowAccess, Side, TypedOperand, Written, operator};
 use crate::analysis::{Meaning, SymbolKind};
 use crate::diagnostic::{Problem, Word, codes, ticks};
@@ -38,7 +40,7 @@ pub(super) fn words(file: u32, names: &[Name]) -> Words<'_> {
 
 impl<'a> Lowerer<'a> {
     /// The record whose fields a key may name directly.
-    fn own_record(&self, on: Subject<'_>) -> Option<u32> {
+    pub(super) fn own_record(&self, on: Subject<'_>) -> Option<u32> {
         match (on, self.scope.row) {
             (Subject::Path(typed) | Subject::Element(typed), _) => typed.record(),
             (Subject::Top, RowAccess::Of(model)) => self.declared.record_of(model),
@@ -46,20 +48,41 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// The key as the name of a `let`.
-    pub(super) fn let_key(&self, key: Written<'a>, on: Subject<'_>) -> Option<Word<'a>> {
-        key.word().filter(|word| self.lets.number(word.text).is_some() && self.starts_reference(*word, on))
+    pub(super) fn is_field(&self, word: Word<'_>, on: Subject<'_>) -> bool {
+        self.declared.has_field(self.own_record(on), word.text)
     }
 
-    fn starts_reference(&self, head: Word<'a>, on: Subject<'_>) -> bool {
-        let is_field = || self.declared.has_field(self.own_record(on), head.text);
+    /// Whether a word starts a reference where it is a value.
+    pub(super) fn is_name(&self, word: Word<'_>) -> bool {
+        ROOTS.contains(&word.text)
+            || self.lets.number(word.text).is_some()
+            || self.parameter(word).is_some()
+            || word.text == "element" && !matches!(self.element, Element::Absent)
+    }
+
+    /// The key as a use of a `let`.
+    pub(super) fn let_key(&self, key: Written<'a>, on: Subject<'_>) -> Option<LetUse<'a>> {
+        let is_call = matches!(key.kind(), ExpressionKind::Call { .. }) && self.takes_references(on);
+        self.let_named(key, None).filter(|used| is_call || self.starts_reference(used.word, on))
+    }
+
+    fn takes_references(&self, on: Subject<'_>) -> bool {
+        matches!(self.for_whole_row(on), Subject::Top | Subject::Element(_))
+    }
+
+    pub(super) fn starts_reference(&self, head: Word<'a>, on: Subject<'_>) -> bool {
+        let is_trial = self.scope.row == RowAccess::Any;
         match on {
-            Subject::Path(_) | Subject::Broken => false,
-            Subject::Element(_) if is_field() => false,
-            _ if ROOTS.contains(&head.text) => true,
+            Subject::Top if ROOTS.contains(&head.text) => true,
+            // In `let at(level: Int) = { level: level }` the key is the field, on any model that has one.
+            Subject::Top if self.parameter(head).is_some() && is_trial => {
+                !self.declared.schema.models.iter().any(|model| self.declared.has_field(Some(model.record), head.text))
+            }
+            Subject::Top if self.parameter(head).is_some() => !self.is_field(head, on),
             // In `let locked = { locked: true }` the key can only be the field.
-            Subject::Top if self.is_expanding(head.text) => self.scope.row != RowAccess::Any && !is_field(),
-            _ => self.lets.number(head.text).is_some(),
+            Subject::Top if self.is_expanding(head.text) => !is_trial && !self.is_field(head, on),
+            Subject::Top => self.is_name(head),
+            _ => self.takes_references(on) && !self.is_field(head, on) && self.is_name(head),
         }
     }
 
@@ -72,7 +95,7 @@ impl<'a> Lowerer<'a> {
     }
 
     /// What a key names.
-    pub(super) fn key(&mut self, key: Written<'a>, on: Subject<'_>) -> Option<TypedOperand> {
+    pub(super) fn key(&mut self, key: Written<'a>, value: Written<'a>, on: Subject<'_>) -> Option<TypedOperand> {
         let record = self.own_record(on);
         let path = match (key.kind(), on) {
             (_, Subject::Broken) | (ExpressionKind::Invalid, _) => return None,
@@ -83,7 +106,7 @@ impl<'a> Lowerer<'a> {
                 }
             }
             (ExpressionKind::Path(names), _) => words(key.file, names),
-            (_, Subject::Path(typed)) => {
+            (_, Subject::Path(typed)) if !self.takes_references(on) => {
                 let message = format!("expected an operator or a field of {}", self.session.quote(typed.place));
                 return self.session.fail(Problem::new(codes::SHAPE, key.place(), message));
             }
@@ -92,9 +115,12 @@ impl<'a> Lowerer<'a> {
         let head = *path.first()?;
         let typed = if self.starts_reference(head, on) {
             self.warn_if_field_is_hidden(head, on);
+            if path.len() == 1 && (self.parameter(head).is_some() || on.typed().is_some_and(|it| it.is_relation)) {
+                self.refuse_self_comparison(head, value)?;
+            }
             self.reference(&path)?
         } else {
-            let start = self.implied_start(head, on)?;
+            let start = self.implied_start(head, path.len() > 1, on)?;
             self.walk(start, &path)?
         };
         if typed.is_null() {
@@ -106,9 +132,9 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The record of a key that starts with a field's name: the enclosing key, the element, or the row.
-    fn implied_start(&mut self, head: Word<'a>, on: Subject<'_>) -> Option<TypedOperand> {
+    fn implied_start(&mut self, head: Word<'a>, is_path: bool, on: Subject<'_>) -> Option<TypedOperand> {
         let record = self.own_record(on);
-        if self.declared.has_field(record, head.text) || record.is_some() && matches!(on, Subject::Path(_)) {
+        if self.declared.has_field(record, head.text) || record.is_some() && !self.takes_references(on) {
             return if let Subject::Path(typed) | Subject::Element(typed) = on {
                 Some(typed.clone())
             } else {
@@ -116,13 +142,15 @@ impl<'a> Lowerer<'a> {
             };
         }
         let problem = match (on, record) {
-            (Subject::Path(typed), _) => self.not_a_record(typed, head),
+            (Subject::Path(typed), None) => self.not_a_record(typed, head),
             _ if self.session.is_excused(head.text) => return None,
             (Subject::Top, None) if self.scope.row == RowAccess::Any => return self.row(Root::Model, head),
             (_, Some(record)) if self.declared.is_damaged(record) => return None,
-            (Subject::Element(_), _) if self.declared.has_field(self.own_record(Subject::Top), head.text) => {
+            (Subject::Element(typed), _) if !typed.is_relation && self.is_field(head, Subject::Top) => {
                 self.missing_root(head)
             }
+            _ if head.text == "element" => return self.element_named(head),
+            (Subject::Top, Some(_)) if let Some(problem) = self.foreign_root(head).filter(|_| is_path) => problem,
             (_, Some(record)) => self.unknown_key(record, head, ROOTS.into_iter().chain(self.lets.names())),
             _ if operator::seems_meant(head.text) => self.unknown_operator(head),
             _ => self.unknown_name(head),
@@ -130,11 +158,12 @@ impl<'a> Lowerer<'a> {
         self.session.fail(problem)
     }
 
-    /// A path that starts with a root or a `let`.
+    /// A path that starts with a root, a parameter or a `let`.
     pub(super) fn reference(&mut self, path: &[Word<'a>]) -> Option<TypedOperand> {
         let (&head, rest) = path.split_first()?;
-        let start = match self.lets.number(head.text) {
-            Some(_) => self.expand(head, |this, value| this.value(value, None))?,
+        let start = match self.let_called(head) {
+            Some(used) => self.expand(used, |this, value| this.value(value, None))?,
+            None if self.parameter(head).is_some() => self.argument(head)?,
             None => self.root(head)?,
         };
         self.walk(TypedOperand { place: head.place, ..start }, rest)
@@ -144,6 +173,8 @@ impl<'a> Lowerer<'a> {
         let (scope, schema) = (self.scope, &self.declared.schema);
         let record = |root, record| (Operand::Path(root, Default::default()), Base::Record(record));
         let ((operand, base), meaning) = match word.text {
+            "model" | "before" | "after" if scope.is_recursive => return self.session.fail(self.unnamed_row(word)),
+            "element" if !matches!(self.element, Element::Absent) => return self.element_named(word),
             "model" => return self.row(Root::Model, word),
             "before" => return self.side(Root::Before, scope.before, word),
             "after" => return self.side(Root::After, scope.after, word),
@@ -153,11 +184,13 @@ impl<'a> Lowerer<'a> {
             "action" => ((Operand::Action, Base::String), Meaning::Described("action: String?")),
             "namespace" => ((Operand::Namespace, Base::String), Meaning::Described("namespace: String?")),
             "now" => ((Operand::Now(0), Base::Timestamp), Meaning::Described("now: Timestamp")),
+            _ if let Some(problem) = self.sibling(word) => return self.session.fail(problem),
             // In the trial of a rule on `*`, the word may be some model's field. Any error comes when each is tried.
             _ if scope.row == RowAccess::Any && self.declared.models.len() > 0 => return self.row(Root::Model, word),
             name if self.declared.has_field(self.own_record(Subject::Top), name) => {
                 return self.session.fail(self.missing_root(word));
             }
+            "element" => return self.element_named(word),
             _ => return self.session.undeclared(word, self.unknown_name(word)),
         };
         self.session.refer(word.place, meaning);
@@ -169,7 +202,7 @@ impl<'a> Lowerer<'a> {
         self.session.fail(Problem::new(codes::SCOPE, word.place, message))
     }
 
-    fn row(&mut self, root: Root, word: Word<'a>) -> Option<TypedOperand> {
+    pub(super) fn row(&mut self, root: Root, word: Word<'a>) -> Option<TypedOperand> {
         self.mentions_row |= self.scope.row == RowAccess::Any;
         let model = match self.scope.row {
             RowAccess::Of(model) => model,
@@ -235,6 +268,16 @@ impl<'a> Lowerer<'a> {
             indexes.insert_from_slice(0, fields);
             *fields = indexes.as_slice().into();
         }
+        if !self.scope.has_user_rows && self.is_in_user_rows(&typed.operand) {
+            return self.out_of_scope(*path.first()?, "the user's rows");
+        }
         Some(typed)
+    }
+
+    pub(super) fn is_in_user_rows(&self, operand: &Operand) -> bool {
+        let (Operand::Path(Root::User, path), schema) = (operand, &self.declared.schema) else { return false };
+        path.first()
+            .and_then(|&index| at(schema.fields(schema.user), index))
+            .is_some_and(|field| field.relation.is_some())
     }
 }

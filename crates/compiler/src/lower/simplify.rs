@@ -41,6 +41,9 @@ fn without_repeats(mut parts: Vec<Node>) -> Vec<Node> {
 
 fn merged(parts: &[Node], place: Place) -> Option<Node> {
     let [Node::Test(first), _, ..] = parts else { return None };
+    if matches!(first.left, Operand::Formula(_)) {
+        return None;
+    }
     let kind = discriminant(first.right.as_literal().filter(|literal| !matches!(literal, Literal::List(_)))?);
     let value = |part: &Node| match part {
         Node::Test(Test { operator: Operator::Equal, left, right, .. }) if *left == first.left => {

@@ -1,10 +1,12 @@
 //! The errors for names in conditions that name nothing, with a guess at what was meant.
 
-use policy_ir::{Base, Type};
+use policy_ir::{Base, Root, Type};
 
 use super::Lowerer;
+use super::condition::Subject;
+use super::quantifier::Element;
 use super::reference::ROOTS;
-use super::{TypedOperand, operator};
+use super::{ExpectedType, TypedOperand, operator};
 use crate::diagnostic::{Problem, Word, codes, ticks};
 
 impl<'a> Lowerer<'a> {
@@ -16,8 +18,13 @@ impl<'a> Lowerer<'a> {
         others: impl IntoIterator<Item = &'c str>,
     ) -> Problem {
         let problem = self.declared.unknown_field(record, word, others);
-        if !problem.has_help() && self.session.wants(&problem) && operator::seems_meant(word.text) {
-            return self.unknown_operator(word);
+        if !problem.has_help() && self.session.wants(&problem) {
+            if let Some(help) = self.declared.reverse_relation(record, word.text) {
+                return problem.help(help);
+            }
+            if operator::seems_meant(word.text) && !matches!(word.text, "count" | "size" | "length" | "len") {
+                return self.unknown_operator(word);
+            }
         }
         self.declared.or_advise_declaring(record, problem)
     }
@@ -32,6 +39,8 @@ impl<'a> Lowerer<'a> {
                     "test its elements with {} or `_all`",
                     ticks(&format!("_some: {{ {}: ... }}", word.text))
                 )),
+            Type { lists: 1.., .. } if matches!(word.text, "count" | "size" | "length" | "len") => problem
+                .help(format!("to count its elements, write `{}: {{ _count: ... }}`", self.session.text(typed.place))),
             _ if operator::find(word.text).is_some() => {
                 problem.help(format!("an operator is a key of its own, as in `x: {{ {}: ... }}`", word.text))
             }
@@ -40,35 +49,98 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// Whether a bare word that is no value of the wanted enum is a field beside the one being compared.
+    pub(super) fn is_sibling(&self, word: Word<'a>, wanted: Option<ExpectedType>) -> bool {
+        !self.is_bare_value(word.text, wanted)
+            && self.declared.has_field(self.holder.as_ref().and_then(TypedOperand::record), word.text)
+    }
+
+    /// The error for a bare word that is a field of the element or the related row that is being tested.
+    pub(super) fn sibling(&self, word: Word<'a>) -> Option<Problem> {
+        let element = if let Element::Of(element, _) = &self.element { Some(&**element) } else { None };
+        let has_it = |typed: &&TypedOperand| self.declared.has_field(typed.record(), word.text);
+        let holder = self.holder.iter().chain(element).find(has_it)?;
+        let policy_ir::Operand::Path(root, path) = &holder.operand else { return None };
+        let (schema, row) = (&self.declared.schema, self.own_record(Subject::Top));
+        let (name, record) = match root {
+            _ if root.is_row() && self.scope.is_recursive => return Some(self.unnamed_row(word)),
+            Root::Element => ("element", element?.record()?),
+            Root::Model => ("model", row?),
+            Root::Before => ("before", row?),
+            Root::After => ("after", row?),
+            Root::User => ("user", schema.user),
+            Root::Context => ("context", schema.context),
+            Root::Call(_) => return None,
+        };
+        let (holder, _) = schema.named((name.to_owned(), Type::of(Base::Record(record))), path);
+        let [own, outer] = [&holder, "model"].map(|start| format!("{start}.{}", self.session.text(word.place)));
+        let problem = Problem::new(codes::UNKNOWN_NAME, word.place, format!("unknown name {}", ticks(word.text)));
+        let help = format!("write {} for the field of {}", ticks(&own), ticks(&holder));
+        Some(match own != outer && self.is_field(word, Subject::Top) && !self.scope.is_recursive {
+            true => problem.help(format!("{help}, or {} for the row's", ticks(&outer))),
+            false if word.embedded || !holder.split('.').all(policy_lexer::is_word) => problem.help(help),
+            false => problem.help(help).fix(word.place, own),
+        })
+    }
+
+    pub(super) fn unnamed_row(&self, word: Word<'a>) -> Problem {
+        let message = format!("a recursive `let` cannot read {} here", ticks(word.text));
+        let help = "it judges another row at each step, whose fields are its keys, as in `{ owner_id: user.id }`";
+        Problem::new(codes::SCOPE, word.place, message).help(help)
+    }
+
     pub(super) fn missing_root(&self, word: Word<'a>) -> Problem {
+        if self.scope.is_recursive {
+            return self.unnamed_row(word);
+        }
         let problem = Problem::new(codes::UNKNOWN_NAME, word.place, format!("unknown name {}", ticks(word.text)));
         let replacement = format!("model.{}", self.session.text(word.place));
         let problem = problem.help(format!("write {} for the row's field", ticks(&replacement)));
         if word.embedded { problem } else { problem.fix(word.place, replacement) }
     }
 
+    /// The error for what another language calls one of the roots.
+    pub(super) fn foreign_root(&self, word: Word<'a>) -> Option<Problem> {
+        let name = match word.text {
+            "row" | "record" | "resource" | "this" | "self" | "doc" | "object" | "R" => "model",
+            "principal" | "subject" | "actor" | "auth" | "current_user" | "P" => "user",
+            "request" | "ctx" | "input" => "context",
+            "old" | "previous" => "before",
+            "new" => "after",
+            _ => return None,
+        };
+        Some(self.meant(word, name))
+    }
+
+    fn meant(&self, word: Word<'a>, name: &str) -> Problem {
+        let problem = Problem::new(codes::UNKNOWN_NAME, word.place, format!("unknown name {}", ticks(word.text)));
+        word.replace(problem.help(format!("did you mean `{name}`?")), name, self.session.sources)
+    }
+
     pub(super) fn unknown_name(&self, word: Word<'a>) -> Problem {
         let problem = Problem::new(codes::UNKNOWN_NAME, word.place, format!("unknown name {}", ticks(word.text)));
-        let meant = |problem: Problem, name| {
-            word.replace(problem.help(format!("did you mean `{name}`?")), name, self.session.sources)
-        };
         match word.text {
             name if self.declared.externs.number(name).is_some() => {
                 problem.help(format!("call the extern, as in {}", ticks(&format!("{name}()"))))
             }
-            "row" | "record" | "resource" | "this" | "self" | "doc" => meant(problem, "model"),
-            name if self.declared.models.number(name).is_some() => meant(problem, "model"),
-            "principal" | "subject" | "actor" | "auth" | "current_user" => meant(problem, "user"),
-            "request" | "ctx" | "input" => meant(problem, "context"),
-            "old" | "previous" => meant(problem, "before"),
-            "new" => meant(problem, "after"),
-            "nil" | "None" | "none" | "undefined" => meant(problem, "null"),
+            name if self.declared.models.number(name).is_some() => self.meant(word, "model"),
+            _ if let Some(problem) = self.foreign_root(word) => problem,
+            "it" | "item" | "elem" | "x" if !matches!(self.element, Element::Absent) => self.meant(word, "element"),
+            "nil" | "None" | "none" | "undefined" => self.meant(word, "null"),
             name if self.declared.roles.table.number(name).is_some() => {
                 problem.help("a role is tested with the rule's `to` or `except`")
             }
             _ => self
                 .session
-                .suggest(problem, word, ROOTS.into_iter().chain(["null", "true", "false"]).chain(self.lets.names()))
+                .suggest(
+                    problem,
+                    word,
+                    ROOTS
+                        .into_iter()
+                        .chain(["null", "true", "false"])
+                        .chain(self.lets.names())
+                        .chain(self.parameters_at(word).into_iter().flat_map(|it| it.names())),
+                )
                 .or_help("text needs quotes, and a reference starts with `model`, `user`, `context` or a `let`"),
         }
     }

@@ -7,7 +7,7 @@ use policy_parser::ast::{self, DeclarationKind, Expression, ExpressionKind, Memb
 use super::RuleLowerer;
 use crate::declare::Table;
 use crate::diagnostic::{Problem, Word, codes, ticks};
-use crate::lower::{Scope, TypedOperand, Written, are_comparable, is_text};
+use crate::lower::{Scope, TypedOperand, Written, is_text};
 
 impl<'a> RuleLowerer<'_, 'a> {
     pub(super) fn lower_definitions(&mut self) {
@@ -56,11 +56,11 @@ impl<'a> RuleLowerer<'_, 'a> {
         let field =
             self.declared.find_field(self.declared.record_of(model)?, word).map(|(index, field)| (index, field.of));
         let (user, user_type) = match attribute {
-            Some(written) => self.user_attribute(written)?,
+            Some(written) => self.user_attribute(written, Scope::request("an owner"))?,
             None => self.declared.user_id(word.place, "`owner`").map(|(index, of)| (vec![index], of))?,
         };
         let (field, of) = field?;
-        if of.is_list() || !are_comparable(of, user_type) {
+        if of.is_list() || !of.is_comparable_with(user_type) {
             let other = attribute.map_or_else(|| "`user.id`".to_owned(), |written| self.session.quote(written.place()));
             let message = format!("the owner {} cannot be compared with {other}", ticks(word.text));
             let label = format!(
@@ -89,7 +89,8 @@ impl<'a> RuleLowerer<'_, 'a> {
     }
 
     fn role_attribute(&mut self, written: Written<'a>) -> Option<Vec<u32>> {
-        let attribute = self.user_attribute(written);
+        let attribute =
+            self.user_attribute(written, Scope { has_user_rows: false, ..Scope::request("a source of roles") });
         let (path, of) = self.session.keep(attribute, written.place())?;
         if !is_text(of.element().unwrap_or(of)) {
             let problem = Problem::new(codes::MISMATCH, written.place(), "roles come from text or a list of text");
@@ -110,7 +111,7 @@ impl<'a> RuleLowerer<'_, 'a> {
     }
 
     /// The path and type of an expression that must be an attribute of the user, such as `user.org_id`.
-    fn user_attribute(&mut self, written: Written<'a>) -> Option<(Vec<u32>, Type)> {
+    fn user_attribute(&mut self, written: Written<'a>, scope: Scope) -> Option<(Vec<u32>, Type)> {
         let starts_right = match written.kind() {
             ExpressionKind::Invalid => return None,
             ExpressionKind::Path(names) => names.len() > 1 && names.first().is_some_and(|name| name.text == "user"),
@@ -120,7 +121,7 @@ impl<'a> RuleLowerer<'_, 'a> {
             let problem = Problem::new(codes::SHAPE, written.place(), "expected an attribute of the user");
             return self.session.fail(problem.help("write `user.` and its name"));
         }
-        self.lowerer.begin(Scope::request("an attribute of the user"), written.place());
+        self.lowerer.begin(scope, written.place());
         let TypedOperand { operand: Operand::Path(Root::User, path), of, .. } = self.lowerer.value(written, None)?
         else {
             return None;

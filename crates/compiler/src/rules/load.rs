@@ -117,7 +117,7 @@ impl LoadCheck<'_, '_> {
             self.session.spend(cost.rule.to.len() + cost.rule.except.len(), place)?;
             roles.extend(cost.rule.to.iter().chain(&cost.rule.except).copied());
             conditions.extend(state.into_iter().chain([cost.target.condition]));
-            calls.extend(cost.target.value.and_then(|value| self.emitter.call_of(value)));
+            calls.extend(cost.target.value.into_iter().flat_map(|value| self.emitter.calls_of(value)));
         }
         let subject = format!("the rules for {} on {}", ticks(&declared.name), ticks(&model.name));
         if size > PLAN_SIZE {

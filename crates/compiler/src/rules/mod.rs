@@ -2,19 +2,22 @@
 
 mod acl;
 mod definitions;
+mod fields;
 mod load;
+mod recursion;
 mod writes;
 
 pub(crate) use load::check_load;
-use policy_ir::{Node, Operand, Program, Root, Rule, RuleKind, Target};
+use policy_ir::{Node, Operand, Operator, Program, Root, Rule, RuleKind, Target};
 use policy_parser::ast::{self, Clauses, Declaration, DeclarationKind, Effect, Name, Restriction, Selector};
 use policy_runtime::ActionKind;
+pub(crate) use recursion::check_recursion;
 
 use crate::declare::Declarations;
 use crate::declare::graph::Edge;
 use crate::diagnostic::{Problem, Word, codes};
 use crate::lint::{Linter, RuleLints, Usage};
-use crate::lower::{BYTES_IN_A_STEP, Lowerer, RowAccess, Scope, Side, TypedOperand, Written, every};
+use crate::lower::{Lowerer, RowAccess, Scope, Side, TypedOperand, Written};
 use crate::session::Session;
 use crate::source::Place;
 
@@ -83,6 +86,7 @@ pub(crate) fn lower_rules(lowerer: &mut Lowerer<'_>) -> (Program, Usage) {
     let mut rules = RuleLowerer { session, declared, lowerer, program, usage: Usage::default() };
     rules.lower_definitions();
     rules.lower_rules();
+    rules.program.definitions = rules.lowerer.recursion.definitions.iter().map(|(it, _)| it.clone()).collect();
     (rules.program, rules.usage)
 }
 
@@ -138,10 +142,7 @@ impl<'a> RuleLowerer<'_, 'a> {
         self.add_rule(head, |this, model| {
             let condition = this.clause_condition(file, clauses);
             let fields = match &clauses.fields {
-                Some(list) => {
-                    let names = list.paths.iter().map(|path| path.first().filter(|_| path.len() == 1));
-                    Some(this.field_list(model?, file, names.collect::<Option<Vec<_>>>()?)?)
-                }
+                Some(list) => Some(this.field_list(model?, file, list.paths.iter().map(Vec::as_slice))?),
                 None => None,
             };
             Some(LoweredTarget { condition: condition?, fields, value: None })
@@ -154,7 +155,9 @@ impl<'a> RuleLowerer<'_, 'a> {
             && matches!(selector, Selector::Names(names) if names.iter().all(is_known))
         {
             let problem = Problem::new(codes::CLAUSE, place, "`fields` has no meaning for an action of kind `delete`");
-            self.session.complain(problem.help("such an action takes the row as a whole; remove the clause"));
+            self.session.complain(problem.help(
+                "such an action takes the row as a whole, as does one declared without a kind; remove the clause",
+            ));
         }
     }
 
@@ -179,7 +182,7 @@ impl<'a> RuleLowerer<'_, 'a> {
         let id = self.declared.user_id(keyword, "a restriction");
         let id = id.map(|(index, of)| TypedOperand::new(Operand::path(Root::User, &[index]), of, keyword));
         self.add_rule(head, |this, _| {
-            let listed = this.lowerer.membership(id.as_ref()?, list, list.place())?;
+            let listed = this.lowerer.membership(id.as_ref()?, Operator::In, list, list.place())?;
             let condition = if restriction.effect == Effect::Deny { listed } else { listed.negated() };
             Some(LoweredTarget { condition, fields: None, value: None })
         });
@@ -220,14 +223,6 @@ impl<'a> RuleLowerer<'_, 'a> {
             Some(unless) => Some(Node::and([when?, unless?.negated()])),
             None => when,
         }
-    }
-
-    fn field_list(&mut self, model: u32, file: u32, names: Vec<&'a Name>) -> Option<Vec<u32>> {
-        self.lowerer.grow(names.iter().map(|name| 1 + name.text.len() / BYTES_IN_A_STEP).sum())?;
-        let mut fields = every(names.iter().map(|name| self.declared.stored_field(model, Word::new(file, name))))?;
-        fields.sort_unstable();
-        fields.dedup();
-        Some(fields)
     }
 
     /// Lowers a rule for each of its models and adds it to the program.

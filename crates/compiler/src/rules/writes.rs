@@ -21,7 +21,7 @@ impl<'a> RuleLowerer<'_, 'a> {
         self.refuse_other_clauses("readonly", file, clauses);
         self.add_rule(head, |this, model| {
             let condition = this.clause_condition(file, clauses);
-            let fields = this.field_list(model?, file, fields.iter().collect())?;
+            let fields = this.field_list(model?, file, fields.iter().map(std::slice::from_ref))?;
             Some(LoweredTarget { condition: condition?, fields: Some(fields), value: None })
         });
     }
@@ -53,7 +53,7 @@ impl<'a> RuleLowerer<'_, 'a> {
                 );
                 return this.session.fail(problem.label(format!("this is {}", this.declared.type_name(of))));
             }
-            let value = this.lowerer.assigned(value, of, optional)?;
+            let value = this.lowerer.assigned(value, of, optional)?.operand;
             Some(LoweredTarget { condition: condition?, fields: Some(vec![index]), value: Some(value) })
         });
     }

@@ -12,7 +12,7 @@ use crate::analysis::{Meaning, SymbolKind, sample_kind};
 use crate::declare::Holder;
 use crate::declare::graph;
 use crate::diagnostic::{Problem, Word, codes, ticks};
-use crate::lower::{BYTES_IN_A_STEP, Descend, ExpectedType, Scope, Written, every, literal_of};
+use crate::lower::{BYTES_IN_A_STEP, Descend, ExpectedType, Scope, Written, every, literal_for, literal_of};
 use crate::source::Place;
 
 pub(crate) struct Sample<'a> {
@@ -167,20 +167,29 @@ impl<'a> TestLowerer<'_, 'a> {
         let wanted = ExpectedType::of(of);
         let is_sample = |word: Word<'_>| matches!(of.base, Base::Record(_)) && self.samples.number(word.text).is_some();
         let literal = match (written.word(), self.lowerer.let_named(written, Some(wanted))) {
-            (_, Some(word)) if !is_sample(word) => {
-                return self.expand(word, |this, value| this.data(value, of, optional));
+            (_, Some(used)) if !is_sample(used.word) => {
+                return self.expand(used, |this, value| this.data(value, of, optional));
             }
+            _ if self.lowerer.is_argument(written) => return self.argument(written, of, optional),
             (Some(word), _) if self.lowerer.stands_for_value(word, Some(wanted)) => {
                 Some(Literal::String(word.text.to_owned()))
             }
             (Some(word), _) => return self.sample(word, of),
-            (None, _) => literal_of(written.kind()),
+            (None, _) => literal_for(written.kind(), of),
         };
         let Some(literal) = literal.filter(|literal| *literal != Literal::Null && of.is_plain()) else {
             return self.wrong_data(written, of);
         };
         self.lowerer.weigh(&literal)?;
         serde_json::to_value(self.lowerer.convert(literal, wanted, written.place())?).ok()
+    }
+
+    /// A parameter of the `let` that is being expanded.
+    fn argument(&mut self, written: Written<'a>, of: Type, optional: bool) -> Option<Value> {
+        match self.lowerer.assigned(written, of, optional)?.operand.as_literal() {
+            Some(literal) => Some(literal.to_json()),
+            None => self.wrong_data(written, of),
+        }
     }
 
     fn wrong_data(&mut self, written: Written<'a>, of: Type) -> Option<Value> {
@@ -279,8 +288,12 @@ impl<'a> TestLowerer<'_, 'a> {
     }
 
     fn json_leaf(&mut self, written: Written<'a>) -> Option<Value> {
-        if let Some(word) = self.lowerer.let_named(written, None) {
-            return self.expand(word, Self::json);
+        if let Some(used) = self.lowerer.let_named(written, None) {
+            return self.expand(used, Self::json);
+        }
+        if self.lowerer.is_argument(written) {
+            let literal = self.lowerer.value(written, None)?.operand.as_literal().map(Literal::to_json);
+            return literal.or_else(|| self.wrong_data(written, Type::of(Base::Json)));
         }
         match written.word().map(|word| Literal::String(word.text.to_owned())).or_else(|| literal_of(written.kind())) {
             Some(literal) => self.lowerer.weigh(&literal).and(serde_json::to_value(literal).ok()),

@@ -41,7 +41,7 @@ pub struct Expectation {
     /// Attributes that the resulting row must have. Here and in the request, UUIDs and timestamps are in the form
     /// that the runtime prints.
     pub row: Option<Map<String, Value>>,
-    /// Exactly the fields that the resulting row has, sorted.
+    /// Exactly the fields that the resulting row has, sorted. A member of a nested record is named as `address.city`.
     pub visible: Option<Vec<String>>,
     /// The JSON filter of a conditional decision.
     pub filter: Option<Value>,

@@ -91,7 +91,13 @@ impl<'a> TestLowerer<'_, 'a> {
         if let Some(model) =
             model.filter(|_| action.and_then(|it| self.declared.kind_of(it)).is_some_and(ActionKind::has_after))
         {
-            move_relations(&mut request, self.declared.schema.model_fields(model));
+            move_relations(&mut request, &["row", "after"], "related", self.declared.schema.model_fields(model));
+        }
+        move_relations(&mut request, &["user"], "user_related", self.declared.schema.fields(self.declared.schema.user));
+        for (key, record) in [("user", self.declared.schema.user), ("context", self.declared.schema.context)] {
+            if let Some((attributes, written)) = request.get_mut(key).zip(keys.get(key)) {
+                *attributes = self.claims(attributes.take(), Type::of(Base::Record(record)), written.place())?;
+            }
         }
         let request = Value::Object(request);
         if measure(&request).0 > JSON_DEPTH {
@@ -189,15 +195,17 @@ impl<'a> TestLowerer<'_, 'a> {
         match key {
             "user" | "context" => {
                 let of = Type::of(Base::Record(if key == "user" { schema.user } else { schema.context }));
-                let attributes = self.data(written, of, true)?;
-                self.claims(attributes, of, written.place())
+                self.data(written, of, true)
             }
+            "user_related" => self.row_data(key, written, schema.user),
             "action" => Some(self.declared.actions.name(action?).into()),
             "model" => Some(self.declared.models.name(model?).into()),
             "now" => self.data(written, Type::of(Base::Timestamp), false),
             "externs" => self.answers(written),
             "fields" => self.field_names(written, model?).map(Value::from),
-            "row" | "before" | "after" | "patch" | "related" => self.row_data(key, written, model?),
+            "row" | "before" | "after" | "patch" | "related" => {
+                self.row_data(key, written, self.declared.record_of(model?)?)
+            }
             _ if let Some(word) = written.word().filter(|word| self.lowerer.lets.number(word.text).is_none()) => {
                 Some(if key == "namespace" && word.text == "root" { Value::Null } else { word.text.into() })
             }
@@ -205,8 +213,7 @@ impl<'a> TestLowerer<'_, 'a> {
         }
     }
 
-    fn row_data(&mut self, key: &str, written: Written<'a>, model: u32) -> Option<Value> {
-        let record = self.declared.record_of(model)?;
+    fn row_data(&mut self, key: &str, written: Written<'a>, record: u32) -> Option<Value> {
         let row = into_map(self.data(written, Type::of(Base::Record(record)), false)?)?;
         let is_relation = |name: &str| {
             let field = self
@@ -221,6 +228,7 @@ impl<'a> TestLowerer<'_, 'a> {
             "related" => {
                 (row.keys().find(|name| !is_relation(name)), "no relation", "give fields in the row or the `patch`")
             }
+            "user_related" => (row.keys().find(|name| !is_relation(name)), "no relation", "give attributes in `user`"),
             _ => (None, "", ""),
         };
         if let Some(name) = stray {
@@ -233,13 +241,17 @@ impl<'a> TestLowerer<'_, 'a> {
     pub(super) fn field_names(&mut self, written: Written<'a>, model: u32) -> Option<Vec<String>> {
         match written.kind() {
             ExpressionKind::List(items) => every(items.iter().map(|item| {
-                let word = self.name_in(written.at(item))?;
-                self.lowerer.grow(1 + word.text.len() / BYTES_IN_A_STEP)?;
-                self.declared.stored_field(model, word).map(|_| word.text.to_owned())
+                let words = match &item.kind {
+                    ExpressionKind::Path(names) => names.iter().map(|name| Word::new(written.file, name)).collect(),
+                    _ => vec![self.name_in(written.at(item))?],
+                };
+                let name = words.iter().map(|word| word.text).collect::<Vec<_>>().join(".");
+                self.lowerer.grow(words.len() + name.len() / BYTES_IN_A_STEP)?;
+                self.declared.stored_path(model, &words).map(|_| name)
             })),
             ExpressionKind::Invalid => None,
-            _ if let Some(word) = self.lowerer.let_named(written, None) => {
-                self.expand(word, |this, list| this.field_names(list, model))
+            _ if let Some(used) = self.lowerer.let_named(written, None) => {
+                self.expand(used, |this, list| this.field_names(list, model))
             }
             _ => self.session.fail(
                 Problem::new(codes::TEST, written.place(), "expected a list of fields").help("write `[id, title]`"),
@@ -251,7 +263,7 @@ impl<'a> TestLowerer<'_, 'a> {
         let entries = match written.kind() {
             ExpressionKind::Object(entries) => self.distinct(written.file, entries),
             ExpressionKind::Invalid => return None,
-            _ if let Some(word) = self.lowerer.let_named(written, None) => return self.expand(word, Self::answers),
+            _ if let Some(used) = self.lowerer.let_named(written, None) => return self.expand(used, Self::answers),
             _ => {
                 let problem = Problem::new(codes::TEST, written.place(), "expected the externs' answers");
                 return self.session.fail(problem.help("write `{ banned: [3] }`"));
@@ -266,7 +278,7 @@ impl<'a> TestLowerer<'_, 'a> {
                     "expected an extern's name alone",
                 ));
             };
-            let number = self.declared.find_extern(word)?;
+            let number = self.declared.find_extern(word, [])?;
             let function = at(&self.declared.schema.externs, number)?;
             Some((word.text.to_owned(), self.data(value, function.result, function.optional)?))
         }));
@@ -288,6 +300,7 @@ impl<'a> TestLowerer<'_, 'a> {
                 at(self.declared.schema.fields(record), self.declared.fields.get(record, name.as_str())?.index)?;
             let (of, path) = (field.of, if field.claim.is_empty() { vec![name.clone()] } else { field.claim.clone() });
             self.lowerer.grow(path.iter().map(|key| 8 + key.len() / BYTES_IN_A_STEP).sum())?;
+            let value = if field.keys { as_keys(value) } else { value };
             let wrap = |inner, key| Value::Object(Map::from_iter([(key, inner)]));
             if !merge(&mut claims, path.into_iter().rev().fold(self.claims(value, of, place)?, wrap)) {
                 let message = format!("{} and another attribute give one claim different values", ticks(&name));
@@ -298,19 +311,26 @@ impl<'a> TestLowerer<'_, 'a> {
     }
 }
 
-/// Moves the related rows in a write's new row to `related`, the only place from which the runtime takes them. What
-/// the test itself gives as `related` wins.
-fn move_relations(request: &mut Map<String, Value>, fields: &[Field]) {
-    for key in ["row", "after"] {
+/// Moves the related rows in a write's new row or in the user to the key `to`, the only place from which the runtime
+/// takes them. What the test itself gives there wins.
+fn move_relations(request: &mut Map<String, Value>, from: &[&str], to: &str, fields: &[Field]) {
+    for &key in from {
         for relation in fields.iter().filter(|field| field.relation.is_some()) {
             let row = request.get_mut(key).and_then(Value::as_object_mut);
             if let Some(rows) = row.and_then(|row| row.remove(&relation.name))
-                && let Value::Object(related) = request.entry("related").or_insert_with(|| Map::new().into())
+                && let Value::Object(related) = request.entry(to).or_insert_with(|| Map::new().into())
             {
                 related.entry(&relation.name).or_insert(rows);
             }
         }
     }
+}
+
+/// The claim that has a list's elements as its keys.
+fn as_keys(list: Value) -> Value {
+    let Value::Array(items) = list else { return list };
+    let key = |item: &Value| item.as_str().map_or_else(|| item.to_string(), str::to_owned);
+    Value::Object(items.iter().map(|item| (key(item), Value::Bool(true))).collect())
 }
 
 /// Joins two claims, unless they disagree.

@@ -134,6 +134,10 @@ fn entry(input: &mut Input<'_, '_>) -> Outcome<Entry> {
         let key = pass_over(input, start);
         return Ok(Entry { value: invalid(key.span), key });
     };
+    if recovery::ends_entry(here(input)) && !here(input).is(TokenKind::Colon) && here(input).token().is_some() {
+        report(input, |_| messages::bare_key(start, key.span));
+        return Ok(Entry { value: invalid(key.span), key });
+    }
     let has_colon = eat(input, TokenKind::Colon) || input.parse(colon()).is_ok();
     let value = if has_colon { element(input)? } else { pass_over(input, start) };
     Ok(Entry { key, value })

@@ -161,6 +161,14 @@ pub(super) fn missing_keyword(position: TokenPosition<'_>, word: &'static str) -
     }
 }
 
+/// The error for `{ model.private }`.
+pub(super) fn bare_key(start: TokenPosition<'_>, key: Span) -> SyntaxError {
+    let text = start.source.get(key.range()).unwrap_or_default();
+    SyntaxError::new("E0020", format!("expected `:` and a value after `{}`", excerpt(text)), key)
+        .with_help(format!("to test a `Bool` or a named condition, write `{}: true`", excerpt(text)))
+        .with_replacement(format!("{text}: true"))
+}
+
 pub(super) fn stray_closer(position: TokenPosition<'_>) -> SyntaxError {
     SyntaxError::new("E0025", format!("this `{}` closes nothing", position.text()), position.span())
         .with_help("remove it, or add the bracket that it should close")
