@@ -21,7 +21,10 @@ fn any_cut_or_flipped_bit_is_refused() {
         assert!(!refusal(&flipped).is_empty());
     }
     assert!(refusal(b"allow read on page").starts_with("not a policy bundle"));
-    assert_eq!(refusal(&seal(&[&FORMAT_1[16..], &[0]].concat())), "the bundle is damaged: bytes follow the program");
+    let mut longer = seal(&[&FORMAT_1[16..], &[0]].concat());
+    assert_eq!(refusal(&longer), "the bundle is damaged: its contents cannot be read");
+    longer[8] = 1;
+    assert_eq!(refusal(&longer), "the bundle is damaged: bytes follow the program");
 }
 
 #[test]
@@ -62,7 +65,7 @@ fn the_verifier_refuses_what_the_checksum_cannot() {
         (|it| *first_test(it, Operator::Less).1 = u32::MAX, "an operand is out of range"),
         (|it| *first_test(it, Operator::Less).0 = Operator::Contains, "a test's types do not fit"),
         (|it| *first_test(it, Operator::Contains).0 = Operator::Like, "a regular expression is out of place"),
-        (|it| it.constants.clear(), "a constant is missing"),
+        (|it| it.constants.clear(), "an operand is unusable"),
         (|it| it.rules[0].to.push(999), "an index is out of range"),
         (|it| it.rules[0].targets[0].model = None, "a condition reads what is out of its reach"),
         (|it| target(it, RuleKind::Readonly).fields = Some(vec![999]), "a rule names no such field"),
