@@ -1,6 +1,6 @@
 //! Lists a bundle's contents for people. The text is no part of the compatibility promise.
 
-use policy_ir::bundle::VERSION;
+use policy_ir::bundle;
 use policy_ir::{
     Base, Bundle, Error, Field, Instruction, Operand, Operator, Predicate, Root, Rule, RuleKind, Schema, Target, Type,
     at, now_name, printable, quote,
@@ -13,7 +13,8 @@ pub fn disassemble(bytes: &[u8]) -> Result<String, Error> {
     let program = &bundle.program;
     let mut listing = Listing { bundle, lines: Vec::new(), row: Type::of(Base::Json) };
     listing.lines.push(format!(
-        "format {VERSION}, fingerprint {}, from {}",
+        "format {}, fingerprint {}, from {}",
+        bundle::version(bytes).unwrap_or_default(),
         policy.fingerprint(),
         program.files.join(", ")
     ));

@@ -138,6 +138,19 @@ impl Report {
         });
     }
 
+    pub fn len(&self) -> usize {
+        self.problems.len()
+    }
+
+    /// Drops the problems past this many, for work that is done again. Limits and cycles stay, being found only once.
+    pub fn take_back(&mut self, length: usize) {
+        let stays = [codes::LIMIT, codes::CYCLE, codes::TOO_MANY_ERRORS, codes::TOO_MANY_WARNINGS];
+        for problem in self.problems.extract_if(length.., |problem| !stays.contains(&problem.0.code)) {
+            self.seen.remove(&(problem.0.code, problem.0.place));
+            *(if is_warning(problem.0.code) { &mut self.warnings } else { &mut self.errors }) -= 1;
+        }
+    }
+
     pub fn finish(mut self, sources: Vec<Source>) -> Diagnostics {
         // A warning at the same place as an error is dropped.
         let faults: HashSet<Place> =

@@ -102,8 +102,13 @@ impl<'a> Lowerer<'a> {
             return Err(Recursive);
         }
         self.recursion.open.push((used.number, usize::MAX));
+        let reported = self.session.report.borrow().len();
         let lowered = self.expand(used, lower);
-        if self.recursion.leave() { Err(Recursive) } else { Ok(lowered) }
+        if !self.recursion.leave() {
+            return Ok(lowered);
+        }
+        self.session.report.borrow_mut().take_back(reported);
+        Err(Recursive)
     }
 
     pub(super) fn recursive_let(&mut self, used: LetUse<'a>, on: Subject<'_>, site: Place) -> Option<Node> {

@@ -16,8 +16,8 @@ pub(crate) fn check_recursion(session: &Session<'_>, program: &Program) -> Optio
     let Err(Cycle { flaw, steps }) = bundle::check_recursion(program) else { return Some(()) };
     let place = |step: &Step| Place::from_stored(step.span, session.sources).unwrap_or_default();
     let first = steps.first().map(place).unwrap_or_default();
-    let positive = "a row could then be allowed only because it is not; write the recursion as a `let` that says which \
-                    rows have the property, and negate or count that where it is used";
+    let positive = "such a cycle can contradict itself; put the recursion in a `let` of its own, and negate that where \
+                    it is used";
     let (what, help) = match flaw {
         Flaw::TooMany => {
             return session.limit(

@@ -3,17 +3,14 @@
 use policy_compiler::Compiler;
 use policy_compiler::analysis::SymbolKind;
 
-use crate::{WHOLE, compile};
+use crate::{DRIVE, WHOLE, compile};
 
 #[test]
 fn references_lead_to_their_definitions_despite_errors() {
     let source = format!(
         "{WHOLE}let idle = {{ context.device.trusted: true }}\nallow read on invoice when {{ oops: user.scopes, "
     );
-    let compilation = Compiler::new().with_analysis().compile("app.policy", &source);
-    let analysis = compilation.analysis().unwrap();
-    assert!(compilation.bundle().is_none() && compile(&source).analysis().is_none());
-    // The word after the `^`, its detail, and the text at its definition.
+    assert!(compile(&source).bundle().is_none() && compile(&source).analysis().is_none());
     let cases = [
         ("user.^org_id }", "org_id: Int?", "org_id: Int?\n"),
         ("team.^seats", "seats: [seat] by team_id", "seats: [seat]"),
@@ -28,7 +25,33 @@ fn references_lead_to_their_definitions_despite_errors() {
         ("allow ^read, list", "action read: read", ""),
         ("{ ^_lte", "at most; false if either side is null", ""),
     ];
-    for (marked, detail, definition) in cases {
+    assert_references(&source, &cases);
+}
+
+#[test]
+fn parameters_elements_and_delegated_actions_lead_to_their_definitions() {
+    let source =
+        format!("{DRIVE}let idle(cap: Int) = {{ user.id: cap }} allow delete on file when {{ _can: approve }}");
+    let cases = [
+        ("_gte: ^least", "least: Level", "least: Level"),
+        ("parent: has(^least", "least: Level", "least: Level"),
+        ("user.id: ^cap", "cap: Int", "cap: Int"),
+        ("has(^viewer", "viewer: Level", "viewer, writer"),
+        ("^element.level", "model seat", "seat {"),
+        ("element.^level", "level: Level", "level: Level"),
+        ("_can: ^approve", "action approve", "approve\n"),
+        ("fields [id, author.^name", "name: String", "name: String"),
+        ("by ^badge.file_id", "model badge", "badge {"),
+        ("by [org, ^code", "code: Int", "code: Int\n"),
+    ];
+    assert_references(&source, &cases);
+}
+
+/// Each case is the word after a `^`, its detail, and the text at its definition.
+fn assert_references(source: &str, cases: &[(&str, &str, &str)]) {
+    let compilation = Compiler::new().with_analysis().compile("app.policy", source);
+    let analysis = compilation.analysis().unwrap();
+    for &(marked, detail, definition) in cases {
         let start = source.find(&marked.replace('^', "")).unwrap() + marked.find('^').unwrap();
         let reference = analysis.references.iter().find(|reference| reference.place.span.start as usize == start);
         let reference = reference.unwrap_or_else(|| panic!("{marked}"));

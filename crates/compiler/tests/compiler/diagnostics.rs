@@ -6,11 +6,11 @@ use policy_compiler::limits::{DIAGNOSTICS, DRAWN_DIAGNOSTICS};
 use policy_ir::{Span, is_unprintable};
 use serde_json::json;
 
-use crate::{WHOLE, codes, compile, project_file, sources};
+use crate::{DRIVE, WHOLE, codes, compile, project_file, sources};
 
 #[test]
 fn faulty_sources_are_drawn() {
-    for (name, source) in sources().into_iter().filter(|(name, _)| name != "whole") {
+    for (name, source) in sources().into_iter().filter(|(name, _)| name != "whole" && name != "drive") {
         let drawn = format!("{source}\n----\n\n{}", compile(&source).render(false));
         insta::with_settings!({ omit_expression => true, prepend_module_to_snapshot => false }, {
             insta::assert_snapshot!(name, drawn);
@@ -21,6 +21,7 @@ fn faulty_sources_are_drawn() {
 #[test]
 fn a_sound_policy_has_no_diagnostics() {
     assert_eq!(compile(WHOLE).render(false), "");
+    assert_eq!(compile(DRIVE).render(false), "");
 }
 
 #[test]

@@ -50,6 +50,8 @@ fn deep_lets_are_refused() {
         ("a# + 1s", "{ now: a0 }"),
         ("a#.up", "{ a0.id: 1 }"),
         ("a#", "{ _and: a0 }"),
+        ("2 * (1 + a#)", "{ id: a0 }"),
+        ("{ all: { _where: a#, _count: 1 } }", "a0"),
     ];
     for (value, when) in shapes {
         let source =
@@ -80,6 +82,23 @@ fn bombs_are_refused() {
         let rules = "allow read on m when long\n".repeat(500);
         assert_refused(&format!("context {{ {long}: Int }} let long = {value}\n{rules}"), "steps to expand");
     }
+}
+
+#[test]
+fn recursion_and_arithmetic_end() {
+    assert_refused("let a(n: Int) = [{ id: n }, { up: a(n + 1) }] allow read on m when a(0)", "more than 1000 models");
+    assert_refused(
+        "let a(n: Int) = { up: a(2 * n) } allow read on m when a(model_id()) extern model_id(): Int",
+        "operands",
+    );
+    assert_refused(
+        &format!("allow read on m when {{ id: model.id{} }}", " + 1".repeat(100_000)),
+        "more than 64 operands",
+    );
+    let calls = chain(400, "let f@(n: Int) = g(f#(n))") + "let f400(n: Int) = n let g(n: Int) = n ";
+    assert_refused(&(calls + "allow read on m when { id: f0(1) }"), "nests more than 256 deep");
+    let all: String = (0..30).map(|index| format!("a{index}, ")).collect();
+    assert_compiles(&(chain(30, &format!("let a@ = [{{ id: @ }}, {{ up: [{all}] }}]")) + "allow read on m when a0"));
 }
 
 #[test]

@@ -83,6 +83,29 @@ W0014 | model t { a: Int column "c", b: Int column "c" }
 W0014 | model t { ssn: String column "code", code: String column "public_code" }
       | model t { userId: Int column "userid", a: Int column "b", inner: { b: Int, B: Int } }
       | model t { team_id: Int column "team", team: team by team_id }
+W0001 | deny read on page when { n: { _lt: model.age + 1 } }
+W0001 | deny read on page when { notes: { _count: { _gt: user.org } } }
+W0001 | deny read on page when { notes: { _where: { by: 1 }, _count: { _gt: 0 } } }
+      | deny read on page when { notes: { _where: { by: 1 }, _count: { _lt: 1 } } }
+W0001 | deny read on page when { team: { _can: save } }
+      | deny read on page unless { team: { _can: save } }
+W0002 | allow read on page when { n: { _neq: user.org * 2 } }
+W0002 | model t { id: Int key, up: t by id } let a = [{ id: { _neq: user.org } }, { up: a }] allow read on t when a
+      | model t { id: Int key, up: t by id } let a = [{ id: { _neq: user.org } }, { up: a }] allow read on t when { a: true, user.org: { _neq: null } }
+W0003 | allow read on page when { team: { _can: delete } }
+W0003 | allow read on page when { notes: { _count: { _lt: 0 } } }
+W0003 | enum L ordered { a, b } model t { l: L } allow read on t when { l: { _gt: b } }
+      | let f(p: Float) = { n: p } allow read on page when f(1)
+W0004 | let f(p: Int) = { n: 1 } allow read on page when f(1)
+      | action pay allow * on team allow read on page when { team: { _can: pay } }
+W0013 | model t { c: { gs: [Int] }? } allow read on t when { c.gs: { _count: { _lt: 3 } } }
+      | model t { c: { gs: [Int] }? } allow read on t when { c.gs: { _count: { _gt: 0, _lt: 3 } } }
+W0013 | model t { id: Int key, up: t by id, c: { gs: [Int] }? } let a = [{ c.gs: { _all: 1 } }, { up: a }] allow read on t when a
+W0015 | let one = { model.n: 1 } allow read on page when { team: one }
+      | allow read on page when { team: { size: model.n, model.n: 1 } }
+E0503 | model t { a: { b: Int, c: Int, d: Int? } } allow create on t fields [a.b]
+      | model t { a: { b: Int, c: { e: Int }, d: Int? } } allow create on t fields [a.b, a.c.e]
+W0005 | model t { a: { b: Int, c: Int } } allow create on t fields [a.b] allow create on t fields [a]
 W0006 | set s = "user.id" for create on page
       | set n = 1 for create on page set n = 2 for update on page set n = 3 for * on page to anonymous
 "#;

@@ -1,6 +1,8 @@
 //! What conditions and rules become.
 
-use policy_ir::{Instruction, Operator, Program, Root, RuleKind, Scalar, StoredConstant, StoredOperand};
+use policy_ir::{
+    Field, Instruction, Operator, Predicate, Program, Root, RuleKind, Scalar, StoredConstant, StoredOperand,
+};
 
 use crate::{codes, compile, program};
 
@@ -13,7 +15,9 @@ model seat { n: Int, team_id: Int, user: Int }
 model page {
   n: Int, f: Float, s: String, stage: Stage, tags: [String], at: Timestamp, u: Uuid, on: Bool
   team: team by n, box: { n: Int }?, "a.b": Int, grid: [[Int]]
+  d: Decimal, day: Date, ip: Ip, level: Level, least: Level
 }
+enum Level ordered { low, mid, high }
 actions write = [create, update]
 extern quota(id: Float?): { left: Int }
 "#;
@@ -26,7 +30,9 @@ fn scalar(value: &Scalar) -> String {
         Scalar::String(text) => format!("'{text}'"),
         Scalar::Uuid(bytes) => format!("uuid{}", bytes[15]),
         Scalar::Timestamp { seconds, .. } => format!("@{seconds}"),
-        other => format!("{other:?}"),
+        Scalar::Decimal { mantissa, scale } => format!("{mantissa}e-{scale}"),
+        Scalar::Date(days) => format!("day{days}"),
+        Scalar::Ip { address, prefix } => format!("ip{}/{prefix}", address[12]),
     }
 }
 
@@ -45,18 +51,35 @@ fn operand(program: &Program, index: u32) -> String {
             };
             path.iter().fold(root, |path, field| format!("{path}.{field}"))
         }
+        StoredOperand::Formula(operator, left, right) => {
+            format!("({} {} {})", operand(program, *left), operator.as_str(), operand(program, *right))
+        }
         other => format!("{other:?}").to_lowercase(),
     }
 }
 
 /// The condition at `next`, with fields shown by their positions.
-fn condition(program: &Program, next: &mut u32) -> String {
+pub fn condition(program: &Program, next: &mut u32) -> String {
     let instruction = program.code[*next as usize];
     *next += 1;
     let mut parts =
         |end| std::iter::from_fn(|| (*next < end).then(|| condition(program, next))).collect::<Vec<_>>().join(", ");
     match instruction {
-        Instruction::Count { .. } | Instruction::Apply { .. } => format!("{instruction:?}"),
+        Instruction::Count { list, operator, bound, end, .. } => {
+            format!(
+                "{} count({}) {} {}",
+                operand(program, list),
+                parts(end),
+                operator.as_str(),
+                operand(program, bound)
+            )
+        }
+        Instruction::Apply { predicate: Predicate::Can(action), row, .. } => {
+            format!("{} can {}", operand(program, row), program.schema.actions[action as usize].name)
+        }
+        Instruction::Apply { predicate: Predicate::Defined(number), row, .. } => {
+            format!("{} is #{number}", operand(program, row))
+        }
         Instruction::Constant(value) => value.to_string(),
         Instruction::And { end } => format!("and({})", parts(end)),
         Instruction::Or { end } => format!("or({})", parts(end)),
@@ -126,6 +149,45 @@ open | let open = { stage: open } => model.3 _eq 'open'
 { days: { _all: { _lt: model.at } } } | let days = ["1970-01-01", "1970-01-02"] => and(model.5 _gt @0, model.5 _gt @86400)
 { box: nothing } | let nothing = null => model.9 is null
 { limit: { _in: [1, 2.5] } } | let limit = 1 => true
+{ _can: read, team: { _can: "list" } } => and(model can read, model.8 can list)
+{ after: { _can: read }, team.seats: { _some: { _can: read } } } => and(after can read, model.8.2 _some(element can read))
+{ team: { n: 1, user.id: 2, one: true } } | let one = { id: 3 } => and(model.8.1 _eq 1, user.0 _eq 2, model.8.0 _eq 3)
+{ team: either } | let either = [model.on, { n: 1 }] => or(model.7 _eq true, model.8.1 _eq 1)
+{ team: some } | let some = { _not: null } => not(model.8 is null)
+{ tags: { _some: { model.s: { _starts_with: element } } } } => model.4 _some(model.2 _starts_with element)
+{ team.seats: { _some: { n: element.user, element: { team_id: 1 } } } } => model.8.2 _some(and(element.0 _eq element.2, element.1 _eq 1))
+{ ab: { _some: { model.s: element } } } | let ab = ["a", "b"] => model.2 _in ['a' 'b']
+{ tags: { _some: element } } | let element = "a" => model.4 _some(element _eq 'a')
+{ _can: true } | let _can = { n: 1 } => model.0 _eq 1
+{ tags: { _count: 2 } } => model.4 count(true) _eq 2
+{ team.seats: { _where: { n: 1 }, _count: { _gt: 0.5, _neq: model.n } } } => and(model.8.2 count(element.0 _eq 1) _gt 5e-1, not(model.8.2 count(element.0 _eq 1) _eq model.0))
+{ tags: { _count: { _nin: [1, user.id] } } } => not(or(model.4 count(true) _eq 1, model.4 count(true) _eq user.0))
+{ team.seats: { _some: { model.tags: { _count: element.n } } } } => model.8.2 _some(model.4 count(true) _eq element.0)
+{ tags: { _where: [], _count: { _lt: model.n } } } => model.0 _gt 0
+{ none: { _count: 0 } } | let none = [] => true
+{ level: { _gte: mid }, least: { _lt: "high" } } => and(model.15 _in ['mid' 'high'], model.16 _in ['low' 'mid'])
+{ level: { _gt: model.least } } => or(and(model.16 _eq 'low', model.15 _in ['mid' 'high']), and(model.16 _eq 'mid', model.15 _in ['high']))
+f(mid) | let f(p: Level) = { p: { _lt: model.level } } => model.15 _in ['high']
+[f(high), f(low)] | let f(p: Level) = { p: { _gt: mid } } => true
+f(user.id) | let f(n: Int) = { n: n } => model.0 _eq user.0
+f(1, g(2)) | let f(a: Int, b: Int) = { n: { _in: [g(b), a] } } let g(a: Int) = a * 10 => or(model.0 _in [200], model.0 _eq 1)
+{ f(1): false } | let f(p: Float) = { f: p, n: q } let q = p let p = 5 => not(and(model.1 _eq 1.0, model.0 _eq 5))
+f(null) | let f(p: Int?) = [{ n: p }, { n: p + 1 }, { p: null, on: true }] => model.7 _eq true
+f([low]) | let f(all: [Level]) = { all: { _some: { _lt: model.level } } } => model.15 _in ['mid' 'high']
+{ team.seats: { _some: f(element.n) } } | let f(p: Int) = { user: p } => model.8.2 _some(element.2 _eq element.0)
+may("read") | let may(what: String) = { _can: what } => model can read
+{ n: 1 + 2 * 3, d: { _lt: (model.n - 1) * 0.10 } } => and(model.0 _eq 7, model.12 _lt ((model.0 - 1) * 1e-1))
+{ n: { _lt: 9223372036854775807 + 1 } } => model.0 _lt (9223372036854775807 + 1)
+{ model.n + 1: [{ _eq: 1 }, { _eq: 2.5 }] } => or((model.0 + 1) _eq 1, (model.0 + 1) _eq 25e-1)
+{ model.n * 2: [{ _eq: 1 }, { _eq: 2 }] } => or((model.0 * 2) _eq 1, (model.0 * 2) _eq 2)
+{ at: { _lt: now - 2 * wait + 1s } } | let wait = 1m - 10s => model.5 _lt now(-99)
+{ now: { _lt: 1d + model.day - model.n * 1s } } => now(0) _lt ((model.13 + 86400) - (model.0 * 1))
+{ at: "1970-01-01" + 1s } => model.5 _eq (@0 + 1)
+{ quota(user.id * 2): { left: 1 } } => call((user.0 * 2)).0 _eq 1
+{ d: { _in: [1, tiny, "2.50"], _gt: 0.1234567890123456789012 } } | let tiny = 1e-30 => and(model.12 _in [1e-0 1e-30 25e-1], model.12 _gt 1234567890123456789012e-22)
+{ day: { _gt: "1970-01-02", _lt: "1970-01-01T00:00:09Z", _neq: model.at } } => and(model.13 _gt day1, model.13 _lt @9, not(model.13 _eq model.5))
+{ ip: { _within: ["10.0.0.0/8", model.ip] } } => or(model.14 _within [ip10/104], model.14 _within model.14)
+{ home: { _within: model.ip } } | let home = "10.0.0.1" => ip10/128 _within model.14
 "#;
 
 #[test]
@@ -134,6 +196,54 @@ fn conditions_lower_as_the_grammar_says() {
         let (source, expected) = line.split_once(" => ").unwrap();
         let (when, lets) = source.split_once(" | ").unwrap_or((source, ""));
         assert_eq!(last_condition(&format!("{lets}\nallow update on page when {when}")), expected, "{source}");
+    }
+}
+
+#[test]
+fn declared_names_win_over_the_languages_later_words() {
+    let program = program(
+        "enum Date { element } model Ip { id: Int key }
+         model m { _can: Date, _count: Int, _within: Ip by _count, element: [{ _where: Date }] }
+         allow read on m when { _can: element, _count: 1, _within.id: 2, element: { _some: { _where: element } } }",
+    );
+    assert_eq!(
+        condition(&program, &mut 0),
+        "and(model.0 _eq 'element', model.1 _eq 1, model.2.0 _eq 2, model.3 _some(element.0 _eq 'element'))"
+    );
+    let on_every_model =
+        crate::program("model m { _can: Int, _count: Int } allow read on * when { _can: 1, _count: 2 }");
+    assert_eq!(condition(&on_every_model, &mut 0), "and(model.0 _eq 1, model.1 _eq 2)");
+}
+
+#[test]
+fn declarations_reach_the_schema() {
+    let Program { schema, rules, .. } = program(crate::DRIVE);
+    let joins = |field: &Field| {
+        let relation = field.relation.as_ref()?;
+        Some((relation.joins.iter().map(|join| (join.near, join.far)).collect::<Vec<_>>(), relation.may_lack))
+    };
+    let of_user: Vec<_> = schema.fields(schema.user).iter().filter_map(joins).collect();
+    assert_eq!(of_user, [(vec![(0, 0)], true), (vec![(0, 1)], false)]);
+    let of_file: Vec<_> = schema.model_fields(5).iter().filter_map(joins).collect();
+    assert_eq!(of_file, [(vec![(1, 0)], false), (vec![(3, 0), (4, 1)], false), (vec![(0, 1)], true)]);
+    assert_eq!((schema.models[4].table_schema.as_deref(), schema.models[4].table.as_str()), (Some("docs"), "folders"));
+    assert_eq!((&schema.models[5].parts, &rules[2].targets[0].fields), (&vec![vec![9, 0]], &Some(vec![0, 11])));
+    assert!(schema.fields(schema.user)[1].keys && schema.actions[7].kind.as_str() == "delete");
+}
+
+#[test]
+fn a_listing_shows_the_format_and_every_kind_of_code() {
+    let listing = |source| policy_compiler::disassemble(compile(source).bundle().unwrap()).unwrap();
+    assert!(listing(crate::WHOLE).starts_with("format 1, "));
+    let drive = listing(crate::DRIVE);
+    for part in [
+        "format 2, ",
+        "let `has on folder`",
+        "fields [id, author.name]",
+        "count model.votes gte 2",
+        "(model.opened + 86400)",
+    ] {
+        assert!(drive.contains(part), "{part}\n{drive}");
     }
 }
 

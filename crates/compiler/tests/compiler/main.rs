@@ -15,6 +15,7 @@ mod limits;
 mod lints;
 mod lowering;
 mod mutations;
+mod recursion;
 mod test_blocks;
 
 use std::path::Path;
@@ -52,4 +53,5 @@ fn sources() -> Vec<(String, String)> {
     sources
 }
 
+const DRIVE: &str = include_str!("sources/drive.policy");
 const WHOLE: &str = include_str!("sources/whole.policy");

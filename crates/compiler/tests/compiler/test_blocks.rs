@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::{WHOLE, codes, compile};
+use crate::{DRIVE, WHOLE, codes, compile};
 
 #[test]
 fn a_test_becomes_a_request_with_raw_claims() {
@@ -35,12 +35,27 @@ fn a_test_becomes_a_request_with_raw_claims() {
 
 #[test]
 fn the_runtime_takes_the_requests() {
-    let compilation = compile(WHOLE);
-    let policy = compilation.load().unwrap();
-    for test in compilation.tests() {
-        let outcome = serde_json::to_value(policy.decide(&test.request)).unwrap();
-        assert_eq!(outcome["decision"], test.expectation.decision, "{}: {outcome}", test.name);
+    for compilation in [WHOLE, DRIVE].map(compile) {
+        let policy = compilation.load().unwrap();
+        for test in compilation.tests() {
+            let outcome = serde_json::to_value(policy.decide(&test.request)).unwrap();
+            assert_eq!(outcome["decision"], test.expectation.decision, "{}: {outcome}", test.name);
+        }
     }
+}
+
+#[test]
+fn the_users_rows_are_no_claims_and_decimals_keep_their_digits() {
+    let compilation = compile(DRIVE);
+    let [reads, updates, approves, _] = compilation.tests() else { panic!("four tests") };
+    let [updates, approves] = [updates, approves].map(|test| serde_json::from_str::<Value>(&test.request).unwrap());
+    assert_eq!(updates["user"], json!({"sub": 7, "orgs": {"acme": true}}));
+    assert_eq!(
+        updates["user_related"],
+        json!({"seats": [], "profile": {"id": 7, "staff": true, "office": "2001:db8::/32"}})
+    );
+    assert_eq!(approves["row"]["price"], "12345678901234567890.2");
+    assert_eq!(reads.expectation.visible, Some(vec!["author.name".to_owned(), "id".to_owned()]));
 }
 
 #[test]

@@ -33,6 +33,11 @@ fn with_header(version: u32, body: &[u8]) -> Vec<u8> {
     [MAGIC.as_slice(), &version.to_le_bytes(), &crc32fast::hash(body).to_le_bytes(), body].concat()
 }
 
+/// The format that a bundle's header names.
+pub fn version(bytes: &[u8]) -> Option<u32> {
+    bytes.strip_prefix(MAGIC)?.first_chunk().copied().map(u32::from_le_bytes)
+}
+
 /// Reads the program, which is still to be verified.
 pub fn decode(bytes: &[u8]) -> Result<Program, Error> {
     if !is_bundle(bytes) {

@@ -10,7 +10,7 @@ mod verify;
 
 use std::sync::Arc;
 
-pub use bytes::{VERSION, damaged, decode, encode, is_bundle, seal};
+pub use bytes::{VERSION, damaged, decode, encode, is_bundle, seal, version};
 pub use packed::Packed;
 pub use program::{
     AclEntry, Call, Definition, Instruction, Program, Rule, RuleKind, Scalar, StoredConstant, StoredOperand, Target,
