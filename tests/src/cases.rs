@@ -66,7 +66,8 @@ impl Check {
     /// The request without its row, and that row, if the check is one that a filter must agree with.
     pub fn for_filter(&self) -> Option<(Row, Row)> {
         let mut request: Row = serde_json::from_str(&self.request).ok().filter(|_| self.decision() != "error")?;
-        if request.contains_key("related") {
+        // A record of which only some members are permitted cannot be patched in bulk.
+        if request.contains_key("related") || request.contains_key("patch") && self.place.starts_with("nested") {
             return None;
         }
         let key = if request.contains_key("patch") { "before" } else { "row" };

@@ -40,7 +40,9 @@ impl RowType {
     /// All that must be visible for such a name. A path that leaves the declared members needs all of the last one.
     pub(crate) fn needed_for(&self, name: &str) -> Result<FieldSet, Error> {
         let (field, mut needed) = (self.named(name)?, FieldSet::default());
-        let Some((members, mut reached)) = self.members().zip(step(&self.loaded, self.record, name)) else {
+        let Some((members, mut reached)) =
+            self.members().and_then(|it| Some((it, step(&self.loaded, self.record, name)?)))
+        else {
             needed.insert(field);
             return Ok(needed);
         };

@@ -15,11 +15,13 @@ mod externs;
 mod filters;
 mod instants;
 mod limits;
+mod nested;
 mod owned;
 mod owners;
 mod reload;
 mod spellings;
 mod tables;
+mod values;
 mod writes;
 
 use std::task::{Context, Poll, Waker};

@@ -65,6 +65,11 @@ impl<'r, 'de> Object<'r, '_, 'de> {
     /// Several fields read this value or parts of it, so it is read once and handed to each.
     #[cold]
     fn share<D: Deserializer<'de>>(&mut self, key: &'r Key, from: D) -> Result<(), D::Error> {
+        // Among the user's rows, a key is the relation's alone, whatever claims lie under the same name.
+        let is_relation = |&&field: &&u32| at(self.fields, field).is_some_and(|it| it.relation.is_some());
+        if let Some(&relation) = key.fields.iter().find(is_relation).filter(|_| self.typed.purpose == Purpose::Row) {
+            return self.fill(relation, from);
+        }
         let reader = self.typed.reader;
         let text = match reader.is_text.get() {
             true => Box::<RawValue>::deserialize(from)?.get().to_owned(),
