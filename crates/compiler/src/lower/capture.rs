@@ -1,9 +1,7 @@
 //! Warns where a name inside a quantifier or a relation is not what it seems.
 //!
-//! One case is where a key inside `_some` or `_all` reads like a root, such as `action`, but names a field of the element.
-//!
-//! The warning needs both readings to be well typed. A one-word key written in the quantifier itself is taken to mean
-//! the field, which gives authors a way to say so.
+//! A key inside `_some` or `_all` may read like a root, such as `action`, but name a field of the element. That warning
+//! needs both readings to be well typed. A one-word key written in the quantifier itself is taken to mean the field.
 
 use policy_ir::{Base, Node, Operand, Operator, Root, Type};
 use policy_parser::ast::ExpressionKind;
