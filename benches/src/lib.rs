@@ -1,6 +1,6 @@
 //! The workloads that the benchmarks share: seeded data, policies and the same checks written by hand.
 //!
-//! [`documents`], [`invoices`], [`tasks`] and [`growth`] each stand alone. The other modules make up the workloads on
+//! [`documents`], [`invoices`], [`tasks`], [`folders`] and [`growth`] each stand alone. The other modules make up the workloads on
 //! pages, whose ids are integers.
 
 pub mod application;
@@ -9,6 +9,7 @@ pub mod by_policy;
 pub mod data;
 pub mod documents;
 mod draw;
+pub mod folders;
 pub mod growth;
 pub mod invoices;
 pub mod sources;

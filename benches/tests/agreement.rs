@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use policy_benches::by_hand::{self, Lister, Trie, View};
 use policy_benches::by_policy::Guard;
-use policy_benches::{data, documents, growth, invoices, sources, tasks};
+use policy_benches::{data, documents, folders, growth, invoices, sources, tasks};
 use policy_runtime::Refusal;
 use serde::Serialize;
 
@@ -65,6 +65,13 @@ fn invoices_are_stored_alike() {
     let keeps_amount =
         |request: &invoices::Update| update(request).is_some_and(|row| row.amount != request.after.amount);
     assert!(requests.iter().any(keeps_amount), "the conditional `readonly` never discards a value");
+}
+
+#[test]
+fn folders_are_read_alike() {
+    let guard = folders::Guard::new().unwrap();
+    let by_hand = |request: &folders::Read| folders::read_by_hand(request).is_some();
+    assert_agree(&folders::reads(), by_hand, |request| decided(guard.read(request)).is_some());
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use policy_benches::{Fallible, documents, invoices, is_ok, is_some, tasks};
+use policy_benches::{Fallible, documents, folders, invoices, is_ok, is_some, tasks};
 
 use crate::peers;
 use crate::race::{Entry, HAND, Race, Score, lead, ratio};
@@ -84,6 +84,13 @@ pub fn relations(targets: &mut Targets) -> Fallible<()> {
     race.enter("hand-written, given the time", |index| is_some(tasks::by_hand::read_at(&requests[index], now)))?;
     race.enter("policyc, given the time", |index| is_ok(guard.read_at(&requests[index], now)))?;
     add_targets(targets, "relations", &race.run(), 3.0);
+    Ok(())
+}
+
+pub fn hierarchy(_: &mut Targets) -> Fallible<()> {
+    let (guard, requests) = (folders::Guard::new()?, folders::reads());
+    let by_hand = |request: &folders::Read| is_some(folders::read_by_hand(request));
+    pair("`read` inherited through a chain of 5 folders", &requests, by_hand, |request| is_ok(guard.read(request)))?.run();
     Ok(())
 }
 

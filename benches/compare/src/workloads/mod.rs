@@ -14,13 +14,14 @@ use crate::report::Targets;
 pub type Workload = fn(&mut Targets) -> Fallible<()>;
 
 /// Every workload, under the name that selects it.
-pub const ALL: [(&str, Workload); 17] = [
+pub const ALL: [(&str, Workload); 18] = [
     ("check", calls::check),
     ("comparisons", calls::comparisons),
     ("read", calls::read),
     ("fields", calls::fields),
     ("update", calls::update),
     ("relations", calls::relations),
+    ("hierarchy", calls::hierarchy),
     ("claims", calls::claims),
     ("json", calls::json),
     ("integer-check", pages::check),
