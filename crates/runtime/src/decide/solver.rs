@@ -4,10 +4,10 @@
 //! and runs them until no more become true. That gives the least fixed point, on cyclic rows too, and uses no stack.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::BinaryHeap;
 
-use foldhash::HashMap;
-use policy_ir::{Error, ErrorKind, at};
+use policy_ir::{Error, ErrorKind, IndexSet, at};
+use smallvec::{SmallVec, smallvec};
 
 use super::Checker;
 use super::ruling::undecided;
@@ -78,7 +78,8 @@ impl Solver {
             let view = |position: usize| all.get(position).map_or(View::NOTHING, Linked::view);
             let linked_user = (!plan.mentions.user_rows.is_empty()).then(|| view(Linked::USER).fields);
             let asking = Asking { linked_user, ..asking };
-            let mut search = Search { plan, asking, all, problem, numbers: HashMap::default(), goals: Vec::new() };
+            let (numbers, goals) = (smallvec![None; all.len() * plan.defined.len()], Vec::with_capacity(all.len()));
+            let mut search = Search { plan, asking, all, problem, numbers, goals };
             search.find_goals()?;
             search.settle()?;
             then(asking, [view(Linked::STORED), view(Linked::SENT)])
@@ -95,7 +96,9 @@ struct Goal {
     definition: u32,
     row: usize,
     /// The goals that may become true once this one does.
-    dependents: Vec<usize>,
+    dependents: SmallVec<[u32; 2]>,
+    /// It is still to be run, or to be run again.
+    is_waiting: bool,
     holds: bool,
 }
 
@@ -104,7 +107,8 @@ struct Search<'s, 'l> {
     asking: Asking<'l>,
     all: &'l [Linked<'l>],
     problem: Problem<'s>,
-    numbers: HashMap<(u32, usize), usize>,
+    /// For each row and then each definition, the position of its goal, if it has one.
+    numbers: SmallVec<[Option<u32>; 16]>,
     goals: Vec<Goal>,
 }
 
@@ -116,33 +120,48 @@ impl Search<'_, '_> {
         for (root, wanted) in [(Linked::STORED, stored), (Linked::SENT, sent), (Linked::USER, user_rows)] {
             self.add_goals(root, wanted, None);
         }
-        let mut next = 0;
-        while let Some(&Goal { definition, row, .. }) = self.goals.get(next) {
+        let (mut next, mut seen) = (0, IndexSet::default());
+        while let Some(&Goal { definition, row, .. }) = at(&self.goals, next) {
             let defined = at(&self.plan.defined, definition).ok_or_else(undecided)?;
             self.validate(row, &defined.row)?;
-            if self.problem.may_lack_user_rows {
+            if self.problem.may_lack_user_rows && !seen.contains(definition) {
+                seen.insert_if(definition, true);
                 self.validate(Linked::USER, &defined.user_rows)?;
             }
             self.add_goals(row, &defined.row, Some(next));
-            self.add_goals(Linked::USER, &defined.user_rows, Some(next));
+            // The goals on the user's rows are known already, and those of a lower stratum are settled first.
+            let mut is_recursive = false;
+            defined
+                .user_rows
+                .each_applied(&mut |other| is_recursive |= self.stratum(other) == self.stratum(definition));
+            if is_recursive {
+                self.add_goals(Linked::USER, &defined.user_rows, Some(next));
+            }
             next += 1;
         }
         Ok(())
     }
 
-    fn add_goals(&mut self, from: usize, wanted: &Wanted, dependent: Option<usize>) {
+    fn stratum(&self, definition: u32) -> u32 {
+        at(&self.plan.graph.definitions, definition).map_or(0, |definition| definition.stratum)
+    }
+
+    fn add_goals(&mut self, from: usize, wanted: &Wanted, dependent: Option<u32>) {
         Linked::each_applied(self.all, from, wanted, &mut |definition, row| {
-            let number = *self.numbers.entry((definition, row)).or_insert_with(|| {
-                self.goals.push(Goal { definition, row, dependents: Vec::new(), holds: false });
-                self.goals.len() - 1
+            let Some(number) = self.numbers.get_mut(row * self.plan.defined.len() + definition as usize) else {
+                return;
+            };
+            let number = *number.get_or_insert_with(|| {
+                self.goals.push(Goal { definition, row, dependents: SmallVec::new(), is_waiting: true, holds: false });
+                self.goals.len() as u32 - 1
             });
-            self.goals.get_mut(number).into_iter().for_each(|goal| goal.dependents.extend(dependent));
+            self.goals.get_mut(number as usize).into_iter().for_each(|goal| goal.dependents.extend(dependent));
         });
     }
 
     fn validate(&self, row: usize, wanted: &Wanted) -> Result<(), Error> {
         let is_nobody = row == Linked::USER && self.asking.asker.user.is_nobody();
-        let Some(linked) = self.all.get(row).filter(|_| !is_nobody) else { return Ok(()) };
+        let Some(linked) = self.all.get(row).filter(|_| !is_nobody && !wanted.is_empty()) else { return Ok(()) };
         let validator = self.asking.validator(Part("", ErrorKind::Data));
         validator.mentioned(linked.view(), linked.record, wanted, Novelty::Stored).map_err(|error| {
             let (root, path) = Linked::path(self.all, row, self.asking.book.loaded.schema());
@@ -154,14 +173,11 @@ impl Search<'_, '_> {
     /// Lower strata go first, so that a definition under a negation is final when it is read. Within one, the rows found
     /// last go first, so that a tree takes one pass.
     fn settle(&mut self) -> Result<(), Error> {
-        let definitions = &self.plan.graph.definitions;
-        let turn = |goals: &[Goal], number: usize| {
-            Some((at(definitions, goals.get(number).filter(|goal| !goal.holds)?.definition)?.stratum, Reverse(number)))
-        };
-        let mut waiting: BTreeSet<_> = (0..self.goals.len()).filter_map(|number| turn(&self.goals, number)).collect();
-        let mut rank = 0;
-        while let Some((_, Reverse(number))) = waiting.pop_first() {
-            let goal = self.goals.get_mut(number).ok_or_else(undecided)?;
+        let turns = (0_u32..).zip(&self.goals).map(|(number, goal)| (Reverse(self.stratum(goal.definition)), number));
+        let (mut waiting, mut rank) = (BinaryHeap::from_iter(turns), 0);
+        while let Some((stratum, number)) = waiting.pop() {
+            let goal = self.goals.get_mut(number as usize).ok_or_else(undecided)?;
+            goal.is_waiting = false;
             let (code, row) =
                 at(self.problem.codes, goal.definition).zip(self.all.get(goal.row)).ok_or_else(undecided)?;
             let mut signals = Signals::default();
@@ -169,8 +185,11 @@ impl Search<'_, '_> {
             if signals.contains(0) {
                 (goal.holds, rank) = (true, rank + 1);
                 row.set_rank(goal.definition, rank);
-                let dependents = std::mem::take(&mut goal.dependents);
-                waiting.extend(dependents.into_iter().filter_map(|dependent| turn(&self.goals, dependent)));
+                // One that has run already is of this stratum, since those of higher ones are all still waiting.
+                for number in std::mem::take(&mut goal.dependents) {
+                    let goal = self.goals.get_mut(number as usize).filter(|goal| !goal.holds && !goal.is_waiting);
+                    waiting.extend(goal.map(|goal| goal.is_waiting = true).map(|()| (stratum, number)));
+                }
             }
         }
         Ok(())

@@ -18,12 +18,12 @@ pub(crate) struct Linked<'a> {
     pub(crate) record: u32,
     /// What holds it, and under which field or at which index.
     pub(super) holder: Option<(usize, u32)>,
-    /// A record's followed fields in order, or a list's elements.
+    /// A record's followed fields, or a list's elements.
     pub(super) links: SmallVec<[(u32, Link); 2]>,
     /// The row before it on the path that has the same key. What that one gives wins, since this may be only a stub.
     pub(super) earlier: Option<usize>,
     /// For each definition, 0 until it is found to hold on the row, and then the number of that finding.
-    pub(super) ranks: Box<[AtomicU32]>,
+    pub(super) ranks: SmallVec<[AtomicU32; 4]>,
     pub(super) all: OnceLock<&'a [Linked<'a>]>,
 }
 
@@ -60,16 +60,24 @@ impl<'a> Linked<'a> {
         View { fields: self, layout: None }
     }
 
+    #[inline]
     fn own(&self) -> View<'a> {
         self.given.record().unwrap_or(View::NOTHING)
     }
 
+    #[inline]
     pub(super) fn link(&self, field: u32) -> Option<Link> {
-        self.links.get(self.links.binary_search_by_key(&field, |(own, _)| *own).ok()?).map(|(_, link)| *link)
+        self.links.iter().find(|(own, _)| *own == field).map(|(_, link)| *link)
     }
 
     /// The record that gives a field which is not followed: that of this row, or of the same row earlier on the path.
+    #[inline(always)]
     pub(super) fn source(&self, all: &[Linked<'a>], field: u32) -> View<'a> {
+        if self.earlier.is_none() { self.own() } else { self.source_of_repeat(all, field) }
+    }
+
+    #[cold]
+    fn source_of_repeat(&self, all: &[Linked<'a>], field: u32) -> View<'a> {
         let earlier = self.earlier.and_then(|earlier| Some(all.get(earlier)?.source(all, field)));
         earlier.filter(|view| view.is_given(field) && view.lacks(field).is_none()).unwrap_or(self.own())
     }

@@ -7,10 +7,14 @@ use foldhash::HashMap;
 use foldhash::fast::FixedState;
 use policy_ir::limits::{LINKED_DEPTH, LINKED_ROWS};
 use policy_ir::{Base, Error, ErrorKind, Field, FieldSet, Join, Schema, Value, at, equal};
+use smallvec::{SmallVec, smallvec};
 
 use super::linked::{Link, Linked};
 use super::{Asking, Holder, Item, Layout, Part, RowType, View};
 use crate::plan::Wanted;
+
+/// Room is made for this many at once.
+const USUAL_ROWS: usize = 8;
 
 /// For each record that rules reach: its keys, and the fields through which they reach others.
 #[derive(Default)]
@@ -41,14 +45,14 @@ pub(crate) struct Linker<'a> {
     definitions: usize,
     all: Vec<Linked<'a>>,
     /// The records whose fields are still to be linked, each with the length of the path before it.
-    waiting: Vec<(usize, usize)>,
+    waiting: SmallVec<[(usize, usize); USUAL_ROWS]>,
     /// The rows that lead to the one being linked: each one's position, record, and the hash of its first key.
-    path: Vec<(usize, u32, u64)>,
+    path: SmallVec<[(usize, u32, u64); USUAL_ROWS]>,
 }
 
 impl<'a> Linker<'a> {
     pub(crate) fn new(asking: Asking<'a>, rows: &'a RowType, followed: &'a Followed, definitions: usize) -> Linker<'a> {
-        Linker { asking, rows, followed, definitions, all: Vec::new(), waiting: Vec::new(), path: Vec::new() }
+        Linker { asking, rows, followed, definitions, all: Vec::new(), waiting: SmallVec::new(), path: SmallVec::new() }
     }
 
     /// Links the stored row, the new row and the user, and hands them on.
@@ -59,20 +63,21 @@ impl<'a> Linker<'a> {
     ) -> Result<T, Error> {
         // A new linker, since its rows must have a lifetime as short as that of the slice which holds them.
         let mut linker = Linker::new(self.asking, self.rows, self.followed, self.definitions);
+        linker.all.reserve(USUAL_ROWS);
         let (record, user) = (self.rows.record, self.asking.book.loaded.schema().user);
         for (view, record) in [(stored, record), (sent, record), (Some(self.asking.asker.user.view()), user)] {
             linker.add(view.map_or(Item::MISSING, View::item), record, None)?;
         }
         // Relations lead to stored rows. So the stored row starts the path of the new one, which is itself on no path.
         for root in [Linked::STORED, Linked::SENT, Linked::USER] {
-            linker.waiting = vec![(root, usize::from(root == Linked::SENT && stored.is_some()))];
+            linker.waiting = smallvec![(root, usize::from(root == Linked::SENT && stored.is_some()))];
             while let Some((position, depth)) = linker.waiting.pop() {
                 linker.path.truncate(depth);
                 linker.link_fields(position)?;
             }
         }
         let all = linker.all;
-        for linked in &all {
+        for linked in all.iter().filter(|linked| !linked.links.is_empty() || linked.earlier.is_some()) {
             linked.all.get_or_init(|| &all);
         }
         then(self.asking, &all)
@@ -80,14 +85,14 @@ impl<'a> Linker<'a> {
 
     fn add(&mut self, given: Item<'a>, record: u32, holder: Option<(usize, u32)>) -> Result<usize, Error> {
         let position = self.all.len();
-        if position * (1 + self.definitions / 64) >= LINKED_ROWS || self.path.len() > LINKED_DEPTH {
+        if position * (1 + self.definitions / 16) >= LINKED_ROWS || self.path.len() > LINKED_DEPTH {
             let message =
                 format!("the request has more than {LINKED_ROWS} related rows, or {LINKED_DEPTH} in one chain");
             return Err(Error::new(ErrorKind::Data, message));
         }
         let is_row = given.record().is_some();
-        let ranks = (0..if is_row { self.definitions } else { 0 }).map(|_| 0.into()).collect();
-        let (links, earlier, all) = Default::default();
+        let (links, earlier, all, mut ranks): (_, _, _, SmallVec<_>) = Default::default();
+        (0..self.definitions).filter(|_| is_row).for_each(|_| ranks.push(0.into()));
         self.all.push(Linked { given, record, holder, links, earlier, ranks, all });
         self.waiting.extend(is_row.then_some((position, self.path.len())));
         for (index, element) in (0..).zip(given.elements()) {

@@ -93,10 +93,12 @@ enum Term {
     Apply(Arithmetic),
 }
 
+/// Where a condition's code starts, and the signal that it raises if it has one.
+type Subroutine = (u32, Option<u32>);
+
 /// Conditions that hold only for callers with certain roles.
 struct ByRole {
-    /// For each role, the start of each condition's subroutine, and the signal that it raises if it has one.
-    conditions: HashMap<u32, Box<[(u32, Option<u32>)]>>,
+    conditions: HashMap<u32, Box<[Subroutine]>>,
     /// Which of the first 64 roles have any.
     low_roles: u64,
 }
