@@ -118,7 +118,7 @@ impl Checker {
 
         let touch = match (patch, stored) {
             (None, Some(stored)) => Touch::Changes(stored, sent),
-            (Some(patch), _) => Touch::Patch(frame.stored, patch),
+            (Some(patch), _) => Touch::Patch(stored.unwrap_or(View::NOTHING), patch),
             (None, None) => Touch::Keys(sent),
         };
         let (touched, mut signals) = (rows.touched(touch, &plan.watched)?, Signals::default());

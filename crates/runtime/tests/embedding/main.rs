@@ -13,6 +13,7 @@ mod entitlements;
 mod explain;
 mod externs;
 mod filters;
+mod hierarchies;
 mod instants;
 mod limits;
 mod nested;

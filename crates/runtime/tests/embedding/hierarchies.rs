@@ -1,0 +1,137 @@
+//! The limits of hierarchies, and what a host is told to load for them.
+
+use policy_runtime::{DenialCode, ErrorKind, Policy, Record};
+use serde_json::{Value, json};
+
+use crate::{compile, user};
+
+#[derive(Record, Clone, Debug)]
+struct Folder {
+    id: i64,
+    owner_id: i64,
+    parent_id: Option<i64>,
+    parent: Option<Box<Folder>>,
+}
+
+/// The derived drop would recurse down the chain.
+impl Drop for Folder {
+    fn drop(&mut self) {
+        let mut next = self.parent.take();
+        while let Some(mut folder) = next {
+            next = folder.parent.take();
+        }
+    }
+}
+
+const FOLDERS: &str = "user { id: Int? }
+    model folder { id: Int key, owner_id: Int, parent_id: Int?, parent: folder? by parent_id }
+    allow read on folder when [{ owner_id: user.id }, { parent: { _can: read } }]\n";
+
+/// Only the top one is user 7's.
+fn chain(length: i64) -> Folder {
+    let top = Folder { id: 0, owner_id: 7, parent_id: None, parent: None };
+    (1..length).fold(top, |parent, id| Folder { id, owner_id: 8, parent_id: Some(id - 1), parent: Some(parent.into()) })
+}
+
+#[test]
+fn a_chain_is_decided_at_any_depth_up_to_the_limit_and_is_an_error_past_it() {
+    let policy = compile(FOLDERS);
+    let (read, owner, stranger) = (policy.action::<Folder>("folder", "read").unwrap(), user(7, &[]), user(9, &[]));
+    let (owner, stranger, deep) = (policy.caller(&owner).unwrap(), policy.caller(&stranger).unwrap(), chain(3_000));
+    assert!(owner.check(&read, &deep).is_allowed());
+    assert_eq!(stranger.check(&read, &deep).require().unwrap_err().code(), Some(DenialCode::NoGrant));
+    assert!(owner.filter(&read).unwrap().matches(&deep).unwrap());
+    assert!(owner.explain(&read, &deep).to_string().contains("model.parent.parent ({id: 2997}) _can read"));
+
+    let refusal = owner.check(&read, &chain(20_010)).require().unwrap_err();
+    assert!(refusal.to_string().contains("20000 in one chain"), "{refusal}");
+}
+
+#[test]
+fn a_gap_deep_in_a_chain_is_named_shortly() {
+    let (policy, mut deep, owner) = (compile(FOLDERS), chain(100), user(7, &[]));
+    let mut last = &mut deep;
+    while last.id > 1 {
+        last = last.parent.as_mut().unwrap();
+    }
+    last.parent = None;
+    let read = policy.action::<Folder>("folder", "read").unwrap();
+    let message = policy.caller(&owner).unwrap().check(&read, &deep).require().unwrap_err().to_string();
+    assert!(
+        message.ends_with(".parent: the relation is null, but `parent_id` is 0") && message.len() < 160,
+        "{message}"
+    );
+}
+
+#[test]
+fn binding_refuses_a_related_struct_that_cannot_carry_the_chain() {
+    #[derive(Record)]
+    struct Top {
+        id: i64,
+        owner_id: i64,
+    }
+    #[derive(Record)]
+    struct Inner {
+        owner_id: i64,
+        parent_id: Option<i64>,
+        parent: Option<Top>,
+    }
+    let error = compile(FOLDERS).action::<Inner>("folder", "read").unwrap_err();
+    assert_eq!(error.to_string(), "`Top.parent`: a rule reads this field, which the struct lacks");
+}
+
+#[test]
+fn needs_names_each_model_once_and_the_users_rows() {
+    let policy = compile(
+        "user { id: Int?, seats: [seat] by user_id }
+        model seat { user_id: Int, team: Int }
+        model folder { id: Int key, team: Int, name: String, parent_id: Int?, parent: folder? by parent_id }
+        model file { folder_id: Int, folder: folder by folder_id }
+        allow read on folder when [{ user.seats: { _some: { team: model.team } } }, { parent: { _can: read } }]
+        allow read on file when { folder: { _can: read } }",
+    );
+    let folder = json!({"fields": ["id"], "relations": {}, "model": "folder"});
+    let expected = json!({
+        "fields": ["folder_id"],
+        "relations": {"folder": folder},
+        "models": {"folder": {"fields": ["team", "parent_id"], "relations": {"parent": folder}}},
+        "user": {"seats": {"fields": ["user_id", "team"], "relations": {}}},
+    });
+    assert_eq!(json!(policy.action::<Value>("file", "read").unwrap().needs()), expected);
+}
+
+#[test]
+fn a_long_chain_of_delegation_on_one_row_is_refused() {
+    let delegating = |length: usize| -> Policy {
+        let rules = (0..length).map(|it| format!("action a{it}\nallow a{it} on folder when {{ _can: a{} }}\n", it + 1));
+        compile(&format!("{FOLDERS}{}action a{length}\nallow a{length} on folder", String::from_iter(rules)))
+    };
+    let short = delegating(20);
+    assert!(short.anonymous_caller().check_action(&short.action::<Value>("folder", "a0").unwrap()).is_allowed());
+    assert_eq!(delegating(900).action::<Value>("folder", "a0").unwrap_err().kind(), ErrorKind::Policy);
+}
+
+#[test]
+fn a_patch_of_a_nested_struct_is_compared_with_the_struct_where_rules_are_recursive() {
+    /// Its fields are in another order than the policy's.
+    #[derive(Record, Clone)]
+    struct Home {
+        street: String,
+        city: String,
+    }
+    #[derive(Record, Clone)]
+    struct Person {
+        id: i64,
+        home: Home,
+        boss_id: Option<i64>,
+        boss: Option<Box<Person>>,
+    }
+    let policy = compile(
+        "model person { id: Int key, home: { city: String, street: String }, boss_id: Int?, boss: person? by boss_id }
+        allow update on person when [{ id: 1 }, { boss: { _can: update } }] fields [home.city]",
+    );
+    let stored = Person { id: 1, home: Home { street: "s".into(), city: "c".into() }, boss_id: None, boss: None };
+    let (update, caller) = (policy.action::<Person>("person", "update").unwrap(), policy.anonymous_caller());
+    let moves_to = |street| caller.patch(&update, &stored, json!({"home": {"city": "x", "street": street}})).is_ok();
+    assert_eq!([moves_to("s"), moves_to("c")], [true, false]);
+}
