@@ -3,10 +3,23 @@
 use policy_runtime::{Condition, FilterKind};
 use policy_tests::compile;
 use policy_tests::generate::{Generator, Kind, Row, Schema};
-use policy_tests::oracle::Oracle;
 use serde_json::{Value, json};
 
 use crate::world::{TABLE_SIZE, World, decide, with, worlds};
+
+/// What JSON filters have and policies do not.
+const OWN_FORMS: &[&str] = &[
+    "_prefix_of",
+    "_suffix_of",
+    "_part_of",
+    "_covers",
+    "_define",
+    "_tally",
+    "_compare",
+    "_add",
+    "_subtract",
+    "_multiply",
+];
 
 /// A request on stored rows, without one. That of an update or an upsert has a patch.
 fn stored_question(world: &mut World, kinds: &[Kind]) -> (usize, Row) {
@@ -106,10 +119,9 @@ fn a_bulk_update_selects_and_writes_as_the_row_check() {
                     world.tally.add("as patched");
                 }
                 for assignment in update.assignments() {
-                    let keeping =
-                        assignment.unless.map(|kept| Oracle::new(&filtering_policy(world, model, &kept.to_json())));
+                    let stored = &world.tables.rows[model][index];
                     let is_kept =
-                        keeping.is_some_and(|oracle| oracle.decide(&reading(&request, row.clone())).code.is_none());
+                        assignment.unless.is_some_and(|kept| world.oracle.selects(&request, &kept.to_json(), stored));
                     written.extend((!is_kept).then_some((assignment.field, assignment.value)));
                     world.tally.add(if is_kept { "kept" } else { "written" });
                 }
@@ -136,14 +148,14 @@ fn a_json_filter_read_back_as_a_condition_selects_as_the_row_check() {
             let Some(filter) = outcome.get("filter") else { continue };
             world.asking += &format!("\nfilter {filter}");
             let source = filtering_policy(world, model, filter);
-            let is_expressible =
-                !["_prefix_of", "_suffix_of", "_part_of"].iter().any(|operator| source.contains(operator));
-            let (naive, compiled) = (Oracle::new(&source), is_expressible.then(|| compile(&source)));
+            let own_forms: Vec<_> = OWN_FORMS.iter().filter(|form| source.contains(&format!("\"{form}\""))).collect();
+            own_forms.iter().for_each(|form| world.tally.add(**form));
+            let compiled = own_forms.is_empty().then(|| compile(&source));
             for index in 0..TABLE_SIZE {
                 let row = world.stored(model, index);
                 let is_allowed = world.oracle.decide(&on_row(&request, row.clone())).code.is_none();
+                assert_eq!(world.oracle.selects(&request, filter, &row), is_allowed, "{}", json!(row));
                 let reading = reading(&request, row);
-                assert_eq!(naive.decide(&reading).code.is_none(), is_allowed, "{}", reading["row"]);
                 let Some(outcome) = compiled.as_ref().map(|compiled| decide(compiled, &reading)) else { continue };
                 assert_eq!(
                     outcome["decision"],
@@ -172,18 +184,15 @@ fn the_filter_of_a_create_or_an_upsert_selects_as_the_row_check() {
                 outcome.get("update_filter").is_some(),
                 kind == Kind::Upsert && outcome["decision"] == "conditional"
             );
-            let updating = outcome.get("update_filter").map(|it| Oracle::new(&filtering_policy(world, model, it)));
+            let updating = outcome.get("update_filter");
             for index in 0..TABLE_SIZE {
                 let stored = world.stored(model, index);
-                if let Some(updating) = &updating {
+                if let Some(updating) = updating {
                     let answer = world.oracle.decide(&on_row(&with(&request, "patch", json!({})), stored.clone()));
-                    assert_eq!(
-                        updating.decide(&reading(&request, stored.clone())).code.is_none(),
-                        answer.code.is_none()
-                    );
+                    assert_eq!(world.oracle.selects(&request, updating, &stored), answer.code.is_none());
                     world.tally.add("update filter");
                 }
-                let (mut row, related) = world.split(model, stored);
+                let (mut row, related) = world.split(model, world.fresh(model, index));
                 if world.random.rng.bool() {
                     let fields = &world.policy.schema.models[model].fields;
                     let may_lack = fields.iter().filter(|field| field.optional && !Schema::is_link(field.name));
@@ -219,10 +228,7 @@ fn selects(world: &World, model: usize, condition: &Condition, request: &Row, ro
             let sent = world.oracle.attributes(world.policy.schema.models[model].name, row);
             sent.keys().any(|key| fields.contains(key) || *undeclared && key == "undeclared")
         }
-        _ => {
-            let oracle = Oracle::new(&filtering_policy(world, model, &condition.to_json()));
-            oracle.decide(&reading(request, row.clone())).code.is_none()
-        }
+        _ => world.oracle.selects(request, &condition.to_json(), row),
     }
 }
 

@@ -77,7 +77,7 @@ impl World {
         let index = self.random.rng.usize(..TABLE_SIZE);
         let stored = self.stored(model, index);
         let (form, (input, related)) = if kind == Kind::Create || (kind == Kind::Upsert && self.random.chance(40)) {
-            ("row", self.split(model, stored))
+            ("row", self.split(model, self.fresh(model, index)))
         } else {
             host.insert("before".into(), stored.into());
             let (mut patch, mut after) = self.change(model, index);

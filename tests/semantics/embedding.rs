@@ -1,13 +1,14 @@
 //! Structs and `serde_json` values are read by other code than JSON text is, and must give the same decisions.
 
-use policy_runtime::{Action, Caller, Decision, Needs, Policy, Record, Refusal, Timestamp};
-use policy_tests::generate::{ACTIONS, Generator, Kind, Row, Schema};
+use policy_runtime::{Action, Caller, Decision, Needs, Record, Refusal};
+use policy_tests::generate::{ACTIONS, Generator, Kind, Options, Row, Schema};
 use policy_tests::oracle::{Answer, Attributes, Datum};
+use policy_tests::ways::caller;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::records::{Context, Doc, Member, PlainDoc, Project, User};
+use crate::records::{Context, Doc, Member, PlainDoc, PlainUser, Project, User};
 use crate::world::{TABLE_SIZE, Tally, World, decide, with, worlds};
 
 trait Stored: Record + Clone + Serialize + DeserializeOwned {
@@ -30,16 +31,17 @@ impl Stored for Value {
 #[test]
 fn structs_and_values_decide_as_the_naive_evaluator() {
     let property = |world: &mut World| {
+        world.nest_for_structs();
         for _ in 0..25 {
             let (model, kind, request) = world.question();
-            with_trial(world, model, &request, |trial| {
+            with_trial::<User>(world, model, &request, &|trial| {
                 trial.run::<Value>(kind);
                 [Trial::run::<Doc>, Trial::run::<Project>, Trial::run::<Member>][model](trial, kind);
                 trial.without_model();
             });
         }
     };
-    require_every_method(&worlds(30, |_| Schema::fixed(), property));
+    require_every_method(&worlds(30, Generator::fixed_schema, property));
 }
 
 #[test]
@@ -48,10 +50,10 @@ fn plain_structs_decide_as_the_naive_evaluator() {
         for _ in 0..15 {
             let (action, kind) = world.random.pick(ACTIONS);
             let request = world.random.request(&world.policy, 0, action);
-            with_trial(world, 0, &request, |trial| (0..3).for_each(|_| trial.run::<PlainDoc>(kind)));
+            with_trial::<PlainUser>(world, 0, &request, &|trial| (0..3).for_each(|_| trial.run::<PlainDoc>(kind)));
         }
     };
-    require_every_method(&worlds(40, |_| Schema::plain(), property));
+    require_every_method(&worlds(40, |_| Schema::plain(Options::ALL), property));
 }
 
 fn require_every_method(tally: &Tally) {
@@ -62,34 +64,21 @@ fn require_every_method(tally: &Tally) {
 }
 
 /// The user and the context are structs as often as they are JSON.
-fn with_trial(world: &mut World, model: usize, request: &Row, test: impl FnOnce(&mut Trial<'_>)) {
+fn with_trial<U: Record + DeserializeOwned>(
+    world: &mut World,
+    model: usize,
+    request: &Row,
+    test: &dyn Fn(&mut Trial<'_>),
+) {
     let policy = world.compiled.clone();
     let (user, context) = world.oracle.user_and_context(request);
-    let user: Option<User> = serde_json::from_value(user).unwrap();
+    let user: Option<U> = serde_json::from_value(user).unwrap();
     let context: Context = serde_json::from_value(context).unwrap();
     let caller = match world.random.rng.bool() {
         true => caller(&policy, user.as_ref(), &context, request),
         false => caller(&policy, Some(&request["user"]), &request["context"], request),
     };
     test(&mut Trial { world, caller, model, request: request.clone() });
-}
-
-fn caller<'a>(
-    policy: &'a Policy,
-    user: Option<&'a impl Record>,
-    context: &'a impl Record,
-    request: &Row,
-) -> Caller<'a> {
-    let caller = user.map_or(policy.anonymous_caller(), |user| policy.caller(user).unwrap());
-    let mut caller =
-        caller.with_context(context).unwrap().at(request["now"].as_str().unwrap().parse::<Timestamp>().unwrap());
-    for (name, answer) in request["externs"].as_object().unwrap() {
-        caller = caller.with_answer(name, answer.clone()).unwrap();
-    }
-    match request.get("namespace") {
-        Some(namespace) => caller.in_namespace(namespace.as_str().unwrap().to_owned()),
-        None => caller,
-    }
 }
 
 struct Trial<'a> {
@@ -112,8 +101,8 @@ impl Trial<'_> {
                 assert_eq!(code(self.caller.check(&action, &R::of(&row)).require().err()), answer.code);
                 assert_eq!(self.caller.filter(&action).unwrap().matches(&R::of(&row)), Ok(answer.code.is_none()));
             }
-            Kind::Create => self.create(&action, row),
-            Kind::Upsert if self.world.random.rng.bool() => self.create(&action, row),
+            Kind::Create => self.create(&action, self.world.fresh(self.model, index)),
+            Kind::Upsert if self.world.random.rng.bool() => self.create(&action, self.world.fresh(self.model, index)),
             Kind::Update | Kind::Upsert => self.update(&action, index),
         }
     }

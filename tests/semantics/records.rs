@@ -2,7 +2,7 @@
 //!
 //! Fields and variants are in another order than the policy's, and an enum is sometimes a `String`.
 
-use policy_runtime::{Record, Timestamp, Uuid};
+use policy_runtime::{Date, Decimal, Ip, Record, Timestamp, Uuid};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -26,6 +26,9 @@ records! {
         Draft,
         Review,
     }
+
+    #[serde(rename_all = "snake_case")]
+    enum Level { Admin, Draft, Viewer, Writer }
 
     struct OrgId(i64);
 
@@ -51,6 +54,18 @@ records! {
         meta: Option<Meta>,
         items: Vec<Item>,
         extra: Option<Value>,
+        price: Option<Decimal>,
+        due: Option<Date>,
+        origin: Option<Ip>,
+        clearance: Option<Level>,
+        plan_code: Option<String>,
+        plan_region: Option<i64>,
+        #[serde(skip_serializing)]
+        plan: Option<Box<Plan>>,
+        #[serde(skip_serializing)]
+        showcase: Option<Box<Plan>>,
+        #[serde(default, skip_serializing)]
+        links: Vec<Link>,
         #[serde(skip_serializing)]
         project: Option<Project>,
         #[serde(skip_serializing)]
@@ -101,6 +116,10 @@ records! {
         rank: Option<i64>,
         ratios: Vec<f64>,
         tokens: Vec<Uuid>,
+        budget: Decimal,
+        fees: Vec<Decimal>,
+        offices: Vec<Ip>,
+        holidays: Vec<Date>,
         #[serde(default, skip_serializing)]
         members: Vec<Member>,
         #[serde(default, skip_serializing)]
@@ -111,6 +130,9 @@ records! {
         votes: Vec<bool>,
         visits: Option<Vec<Timestamp>>,
         phase: String,
+        clearance: String,
+        joined: Date,
+        address: Ip,
         user_id: Option<i64>,
         project_id: String,
         id: Uuid,
@@ -125,28 +147,83 @@ records! {
         project: Option<Box<Project>>,
     }
 
-    pub struct User {
-        roles: Vec<String>,
-        features: Vec<String>,
-        id: Option<i64>,
-        org_id: Option<OrgId>,
-        pattern: Option<String>,
-        name: Option<String>,
-        score: Option<f64>,
-        token: Option<Uuid>,
-        since: Option<Timestamp>,
-        stage: Option<Status>,
-        verified: Option<bool>,
-        orgs: Vec<i64>,
-        groups: Vec<String>,
-        profile: Option<Profile>,
+    struct Plan {
+        code: String,
+        region: i64,
+        doc_id: Option<i64>,
+        owner_id: Option<i64>,
+        org_id: i64,
+        title: String,
+        status: Status,
+        locked: bool,
+        deleted_at: Option<Timestamp>,
+        tags: Vec<String>,
+        #[serde(default, skip_serializing)]
+        docs: Vec<Doc>,
+        #[serde(skip_serializing)]
+        shown: Option<Box<Doc>>,
+    }
+
+    struct Link {
+        from_id: i64,
+        to_id: i64,
+        owner_id: Option<i64>,
+        org_id: i64,
+        title: String,
+        status: Status,
+        locked: bool,
+        deleted_at: Option<Timestamp>,
+        tags: Vec<String>,
+        #[serde(skip_serializing)]
+        target: Option<Box<Doc>>,
     }
 
     struct Profile { tokens: Vec<Uuid>, level: Option<i64> }
 
-    pub struct Context { params: Params, limit: i64, label: Option<String>, ratios: Vec<f64>, grants: Vec<Grant> }
+    pub struct Context {
+        params: Params,
+        limit: i64,
+        label: Option<String>,
+        ratios: Vec<f64>,
+        grants: Vec<Grant>,
+        ip: Ip,
+        amount: Decimal,
+    }
 
     struct Params { identity: Option<i64> }
 
     struct Grant { label: Option<String>, org_id: i64 }
 }
+
+macro_rules! user {
+    ($name:ident { $($relations:tt)* }) => {
+        records! {
+            pub struct $name {
+                roles: Vec<String>,
+                features: Vec<String>,
+                id: Option<i64>,
+                org_id: Option<OrgId>,
+                pattern: Option<String>,
+                name: Option<String>,
+                score: Option<f64>,
+                token: Option<Uuid>,
+                since: Option<Timestamp>,
+                stage: Option<Status>,
+                verified: Option<bool>,
+                orgs: Vec<i64>,
+                groups: Vec<String>,
+                profile: Option<Profile>,
+                allowance: Option<Decimal>,
+                born: Option<Date>,
+                networks: Vec<Ip>,
+                clearance: Option<Level>,
+                teams: Vec<String>,
+                home_id: Option<i64>,
+                $($relations)*
+            }
+        }
+    };
+}
+
+user!(PlainUser {});
+user!(User { diary: Option<Doc>, home: Option<Box<Doc>>, #[serde(default)] seats: Vec<Member> });

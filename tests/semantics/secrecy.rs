@@ -13,7 +13,7 @@ const LISTED_ID: &str = "7700000999";
 /// A value that no generator draws, made of the digits `secret`. Booleans, enums and records get none.
 fn marked(of: &Type, secret: &str) -> Option<Value> {
     Some(match of {
-        Type::Scalar(Scalar::Int | Scalar::Float) => secret.parse().unwrap(),
+        Type::Scalar(Scalar::Int | Scalar::Float | Scalar::Decimal) => secret.parse().unwrap(),
         Type::Scalar(Scalar::String) | Type::Json => secret.into(),
         Type::Scalar(Scalar::Uuid) => format!("00000000-0000-4000-8000-000{secret}").into(),
         Type::Scalar(Scalar::Timestamp) => format!("2024-03-01T00:00:00.{secret}Z").into(),
@@ -154,7 +154,7 @@ fn a_patch_does_not_confirm_a_guess_at_a_hidden_owner() {
     let tally = worlds(25, Generator::schema, |world| {
         add_keeper(world);
         for _ in 0..10 {
-            let request = world.random.request(&world.policy, 0, "update");
+            let request = world.request(0, "update");
             let index = world.random.rng.usize(..TABLE_SIZE);
             let [right, wrong] = [GUESS, GUESS + 1].map(|keeper| with(&world.stored(0, index), "keeper_id", keeper));
             let reading = with(&with(&request, "row", right.clone()), "fields", json!(["keeper_id"]));

@@ -1,6 +1,6 @@
 //! Every way in gives the same answer, for every kind of action.
 
-use policy_tests::generate::{Kind, Row, Schema};
+use policy_tests::generate::{Generator, Kind, Row};
 use policy_tests::ways::{Answer, caller, compare};
 use serde_json::json;
 
@@ -22,6 +22,7 @@ fn whole_request(world: &mut World) -> (usize, String, Row) {
 #[test]
 fn text_values_structs_filters_and_explanations_agree() {
     let property = |world: &mut World| {
+        world.nest_for_structs();
         if world.random.chance(60) {
             world.add_chained_effects();
         }
@@ -42,7 +43,7 @@ fn text_values_structs_filters_and_explanations_agree() {
             world.tally.add(answer.name());
         }
     };
-    let tally = worlds(30, |_| Schema::fixed(), property);
+    let tally = worlds(30, Generator::fixed_schema, property);
     for form in
         ["Read", "Delete", "Write row", "Write after", "Write patch", "Upsert row", "Upsert after", "Upsert patch"]
     {

@@ -5,7 +5,7 @@ use std::env;
 
 use policy_runtime::Policy;
 use policy_tests::compile;
-use policy_tests::generate::{ACTIONS, Generator, Kind, Options, RandomPolicy, Row, Schema, Tables, Type};
+use policy_tests::generate::{ACTIONS, Generator, Kind, Options, RandomPolicy, Repeats, Row, Schema, Tables, Type};
 use policy_tests::oracle::Oracle;
 use serde_json::{Value, json};
 
@@ -54,7 +54,8 @@ pub fn worlds(count: u64, schema: fn(&mut Generator) -> Schema, property: impl F
         let mut random = Generator::new(seed, Options::ALL);
         let schema = schema(&mut random);
         let (policy, tables) = (random.policy(&schema), random.tables(&schema, TABLE_SIZE));
-        let (compiled, oracle) = (compile(&policy.source()), Oracle::new(&policy.source()));
+        let (compiled, oracle) =
+            (compile(&policy.source()), Oracle::new(&policy.source()).with_tables(&schema, &tables));
         let mut world = World { random, policy, tables, compiled, oracle, tally, seed, asking: String::new() };
         property(&mut world);
         tally = std::mem::take(&mut world.tally);
@@ -76,12 +77,43 @@ impl World {
     pub fn question(&mut self) -> (usize, Kind, Row) {
         let model = self.random.pick(&[0, 0, 0, 1, 2]);
         let (action, kind) = self.random.pick(ACTIONS);
-        let mut request = self.random.request(&self.policy, model, action);
+        let mut request = self.request(model, action);
         if kind == Kind::Read && self.random.chance(35) {
             let fields = self.random.some(&self.policy.schema.models[model].fields, 0..=3);
-            request.insert("fields".into(), fields.iter().map(|field| field.name).collect());
+            let mut names: Vec<_> = fields.iter().map(|field| field.name).collect();
+            if model == 0 && self.random.chance(30) {
+                let has_it =
+                    |path: &&str| self.policy.schema.models[0].fields.iter().any(|it| path.starts_with(it.name));
+                let path =
+                    self.random.pick(&["meta.level", "meta.inner", "meta.inner.on", "meta.other", "items.label"]);
+                names.extend(Some(path).filter(has_it));
+            }
+            request.insert("fields".into(), names.into());
         }
         (model, kind, request)
+    }
+
+    /// A request without a row.
+    pub fn request(&mut self, model: usize, action: &str) -> Row {
+        let request = self.random.request(&self.policy, model, action);
+        self.with_user_rows(request)
+    }
+
+    fn with_user_rows(&self, mut request: Row) -> Row {
+        request.extend(self.tables.user_related(&self.policy, &request).map(|rows| ("user_related".to_owned(), rows)));
+        request
+    }
+
+    /// A struct has all its fields, so it cannot be a stub.
+    pub fn nest_for_structs(&mut self) {
+        if self.tables.repeats == Repeats::Stub {
+            self.tables.repeats = Repeats::Columns;
+        }
+    }
+
+    /// A row to create, which is like a stored one.
+    pub fn fresh(&self, model: usize, index: usize) -> Row {
+        self.tables.nested_new(&self.policy, model, &self.tables.rows[model][index])
     }
 
     pub fn stored(&self, model: usize, index: usize) -> Row {
@@ -91,9 +123,10 @@ impl World {
     /// A patch that now and then points the row at another related row, and the row that it gives.
     pub fn change(&mut self, model: usize, index: usize) -> (Row, Row) {
         let mut patch = self.random.patch(&self.policy.schema.models[model]);
-        for relation in self.policy.schema.models[model].relations.iter().filter(|relation| !relation.many) {
+        for relation in self.policy.schema.models[model].relations.iter() {
             if self.random.chance(15) {
-                patch.insert(relation.by.into(), self.random.pick(&self.tables.rows[model])[relation.by].clone());
+                let other = self.random.pick(&self.tables.rows[model]);
+                patch.extend(relation.columns().map(|column| (column.to_owned(), other[column].clone())));
             }
         }
         let mut after = self.tables.rows[model][index].clone();
@@ -102,13 +135,13 @@ impl World {
             patch.insert("owner_id".into(), after["owner_id"].clone());
         }
         after.extend(patch.clone());
-        (patch, self.tables.nested(&self.policy, model, &after))
+        (patch, self.tables.nested_change(&self.policy, model, &self.tables.rows[model][index], &after))
     }
 
     /// The relations of `after` whose columns the patch names.
     pub fn related(&self, model: usize, patch: &Row, after: &Row) -> Row {
         let relations = self.policy.schema.models[model].relations.iter();
-        let changed = relations.filter(|relation| !relation.many && patch.contains_key(relation.by));
+        let changed = relations.filter(|relation| relation.columns().any(|column| patch.contains_key(column)));
         changed.filter_map(|relation| Some((relation.name.to_owned(), after.get(relation.name)?.clone()))).collect()
     }
 
@@ -130,13 +163,15 @@ impl World {
             (Kind::Read, _) => ("read", vec![("row", self.loosen(model, row))]),
             (Kind::Delete, _) => ("delete", vec![("row", self.loosen(model, row))]),
             (Kind::Create, _) | (Kind::Upsert, 0) => {
-                let (row, related) = self.split(model, row);
+                let (row, related) = self.split(model, self.fresh(model, index));
                 ("create", vec![("row", self.loosen(model, row)), ("related", related)])
             }
             (_, 1) => {
                 let related = self.related(model, &patch, &after);
                 let (mut after, inherited) = self.split(model, after);
-                after.extend(inherited.into_iter().filter(|(name, rows)| row[name] == *rows && self.random.rng.bool()));
+                after.extend(
+                    inherited.into_iter().filter(|(name, rows)| row.get(name) == Some(rows) && self.random.rng.bool()),
+                );
                 let before = if self.random.chance(30) { self.loosen(model, row) } else { row };
                 ("after", vec![("before", before), ("after", self.respell(model, after)), ("related", related)])
             }
@@ -152,7 +187,8 @@ impl World {
     }
 
     pub fn request_without_model(&mut self) -> (&'static str, Row) {
-        let mut request = self.random.caller(&self.policy);
+        let request = self.random.caller(&self.policy);
+        let mut request = self.with_user_rows(request);
         let (form, targets, methods): (_, &[&str], _) = match self.random.rng.bool() {
             true => (
                 "route",

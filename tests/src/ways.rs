@@ -76,15 +76,19 @@ fn is_blank(value: &Value) -> bool {
 }
 
 /// The caller of a JSON request, with the user and the context given apart so that they can be structs.
-pub fn caller<'a>(
+pub fn caller<'a, U: Record>(
     policy: &'a Policy,
-    user: Option<&'a impl Record>,
+    user: Option<&'a U>,
     context: &'a impl Record,
-    request: &Row,
+    request: &'a Row,
 ) -> Caller<'a> {
     let now: Timestamp = request["now"].as_str().unwrap().parse().unwrap();
     let caller = user.map_or(policy.anonymous_caller(), |user| policy.caller(user).unwrap());
     let mut caller = caller.with_context(context).unwrap().at(now);
+    // A struct holds its own.
+    if let Some(related) = request.get("user_related").filter(|_| U::SHAPE.fields.is_none()) {
+        caller = caller.with_user_related(related).unwrap();
+    }
     for (name, answer) in request["externs"].as_object().unwrap() {
         caller = caller.with_answer(name, answer.clone()).unwrap();
     }

@@ -23,7 +23,7 @@ readonly note on doc when model.locked
 "#;
 
 pub(super) fn policy() -> RandomPolicy {
-    let mut policy = Generator::new(1, Options::ALL).policy(&Schema::fixed());
+    let mut policy = Generator::new(1, Options::ALL).policy(&Schema::fixed(Options::ALL));
     policy.declarations.push(EVERY_TYPE.to_owned());
     policy.relation_paths[2].insert(vec!["project", "members"]);
     policy

@@ -1,11 +1,9 @@
 //! Random well-typed conditions, as text, in every spelling that the grammar has.
 
-use std::collections::BTreeSet;
-
 use super::caller::{NAMESPACES, context_fields, extern_calls, user_fields};
+use super::hierarchy::USER;
 use super::schema::{common_fields, field, list};
-use super::values::{REGULAR_EXPRESSIONS, SQL_PATTERNS};
-use super::{ACTIONS, Field, Generator, Scalar, Schema, Type, name};
+use super::{ACTIONS, Field, Generator, RandomPolicy, Relation, Scalar, Side, Type, name};
 
 /// How many relations one path may pass through.
 const RELATION_DEPTH: usize = 3;
@@ -20,10 +18,22 @@ pub(super) struct Scope {
     pub caller: bool,
     /// Externs, `action` and `let`s.
     pub everything: bool,
+    /// The condition is the body of a `let` that takes its row from where it is used.
+    pub is_let: bool,
+    /// A bit for each of the policy's predicates whose truth this condition has a say in.
+    pub decides: u8,
+    /// The condition may turn them from true to false, so no cycle may pass through it.
+    pub negated: bool,
+}
+
+impl Scope {
+    pub fn rule(rows: &'static [&'static str], model: Option<usize>) -> Self {
+        Self { rows, model, caller: true, everything: true, is_let: false, decides: 0, negated: false }
+    }
 }
 
 #[derive(Clone)]
-enum Shape {
+pub(super) enum Shape {
     Plain(Type),
     Row(usize),
     Rows(usize),
@@ -31,13 +41,13 @@ enum Shape {
 
 /// Something that a condition can name.
 #[derive(Clone)]
-struct Place {
-    /// Empty for the element of a quantifier.
-    path: Vec<String>,
-    shape: Shape,
-    optional: bool,
-    /// The relations on the way from the row, if the place is in the row at all.
-    relations: Option<Vec<&'static str>>,
+pub(super) struct Place {
+    /// Empty for the subject: what the keys of the enclosing object are about.
+    pub path: Vec<String>,
+    pub shape: Shape,
+    pub optional: bool,
+    /// The relations on the way from the row or the user, if the place is in a row at all.
+    pub relations: Option<Vec<&'static str>>,
 }
 
 impl Place {
@@ -45,18 +55,43 @@ impl Place {
         Self { path: vec![field.name.into()], shape: Shape::Plain(field.of), optional: field.optional, relations: None }
     }
 
+    /// The row that a rule or a `let` is about. With no model, it has only the common fields.
+    pub fn row(path: &[&str], model: Option<usize>) -> Self {
+        let shape = model.map_or_else(|| Shape::Plain(Type::Record(common_fields())), Shape::Row);
+        Self {
+            path: path.iter().map(|&step| step.into()).collect(),
+            shape,
+            optional: false,
+            relations: Some(Vec::new()),
+        }
+    }
+
+    pub fn user() -> Self {
+        Self { relations: Some(vec![USER]), ..Self::row(&[USER], None) }
+    }
+
     fn child(&self, step: &str, shape: Shape, optional: bool) -> Self {
         let path = self.path.iter().cloned().chain([name(step)]).collect();
         Self { path, shape, optional: optional || self.optional, relations: self.relations.clone() }
+    }
+
+    pub fn through(&self, relation: &Relation, optional: bool) -> Self {
+        let shape = if relation.side == Side::Many { Shape::Rows } else { Shape::Row };
+        let mut next = self.child(relation.name, shape(relation.target), optional);
+        next.relations.get_or_insert_default().push(relation.name);
+        next
     }
 }
 
 pub(super) struct Conditions<'a> {
     pub random: &'a mut Generator,
-    pub schema: &'a Schema,
-    pub scope: Scope,
     /// Gains each path of relations that a condition follows.
-    pub relation_paths: &'a mut BTreeSet<Vec<&'static str>>,
+    pub policy: &'a mut RandomPolicy,
+    pub scope: Scope,
+    /// What `element` names.
+    pub element: Option<Place>,
+    /// Those of the `let` being written.
+    pub parameters: Vec<Field>,
 }
 
 impl Conditions<'_> {
@@ -64,8 +99,17 @@ impl Conditions<'_> {
         self.about(None, depth, 0)
     }
 
-    /// A condition at the top or on an element. `loops` counts the quantifiers around it that start a new list.
-    fn about(&mut self, element: Option<&Place>, depth: usize, loops: usize) -> String {
+    /// Writes a part of the condition through which no cycle may pass.
+    pub fn negated<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.scope.negated, true);
+        let text = write(self);
+        self.scope.negated = outer;
+        text
+    }
+
+    /// A condition at the top, on an element or on a related row. `loops` counts the quantifiers around it that start
+    /// a new list.
+    pub fn about(&mut self, element: Option<&Place>, depth: usize, loops: usize) -> String {
         let below = |this: &mut Self| this.about(element, depth - 1, loops);
         match self.random.rng.u32(..if depth == 0 { 1 } else { 100 }) {
             0..50 => format!("{{ {} }}", self.entry(element, depth, loops)),
@@ -74,10 +118,14 @@ impl Conditions<'_> {
                 let [first, second] = entries.each_ref().map(|entry| entry.split(':').next().unwrap().replace('"', ""));
                 if first == second { below(self) } else { format!("{{ {} }}", entries.join(", ")) }
             }
-            62..74 if element.is_none() => format!("[{}, {}]", below(self), below(self)),
+            62..74
+                if element.is_none_or(|it| self.random.options.abbreviations && matches!(it.shape, Shape::Row(_))) =>
+            {
+                format!("[{}, {}]", below(self), below(self))
+            }
             62..82 => format!("{{ _or: [{}, {}, {}] }}", below(self), below(self), below(self)),
             82..87 => format!("{{ _and: [{}, {}] }}", below(self), below(self)),
-            87..98 => format!("{{ _not: {} }}", below(self)),
+            87..98 => format!("{{ _not: {} }}", self.negated(below)),
             _ if element.is_some() => self.random.pick(&["{}", "{ _or: [] }"]).to_owned(),
             _ if self.scope.caller && self.random.chance(50) => "user.verified".to_owned(),
             _ => self.random.pick(&["{}", "[]", "{ _and: [] }"]).to_owned(),
@@ -85,7 +133,10 @@ impl Conditions<'_> {
     }
 
     fn entry(&mut self, element: Option<&Place>, depth: usize, loops: usize) -> String {
-        if self.scope.everything && self.random.chance(3) {
+        if let Some(entry) = self.uncommon_entry(element, depth, loops) {
+            return entry;
+        }
+        if self.scope.everything && !self.scope.is_let && self.random.chance(3) {
             return format!(
                 "action: {{ {}: \"{}\" }}",
                 self.random.pick(&["_eq", "_neq"]),
@@ -119,23 +170,83 @@ impl Conditions<'_> {
         }
     }
 
-    fn note(&mut self, place: &Place) {
-        self.relation_paths.extend(place.relations.clone().filter(|path| !path.is_empty()));
+    /// Now and then, an entry whose key is not just an attribute.
+    fn uncommon_entry(&mut self, subject: Option<&Place>, depth: usize, loops: usize) -> Option<String> {
+        let options = self.random.options;
+        if !self.policy.predicates.is_empty() && loops == 0 && self.random.chance(20) {
+            self.application(subject)
+        } else if options.abbreviations && loops == 0 && self.random.chance(8) {
+            self.template_use(subject)
+        } else if options.abbreviations && depth > 0 && self.random.chance(15) {
+            self.related_entry(subject, depth, loops)
+        } else if options.arithmetic && self.random.chance(4) {
+            Some(self.formula_entry())
+        } else {
+            None
+        }
+    }
+
+    /// `relation: condition`, for a to-one relation.
+    fn related_entry(&mut self, subject: Option<&Place>, depth: usize, loops: usize) -> Option<String> {
+        let start = subject.cloned().unwrap_or_else(|| self.root(85));
+        let row = match start.shape {
+            Shape::Row(_) if subject.is_none() && self.random.chance(25) => start,
+            _ => self.step(&start).filter(|next| matches!(next.shape, Shape::Row(_)))?,
+        };
+        self.note(&row);
+        let inner = Place { path: Vec::new(), ..row.clone() };
+        Some(format!("{}: {}", row.path.join("."), self.about(Some(&inner), depth - 1, loops)))
+    }
+
+    pub fn note(&mut self, place: &Place) {
+        let Some(path) = place.relations.clone().filter(|path| !path.is_empty()) else { return };
+        if path[0] == USER {
+            self.policy.user_paths.insert(path);
+            return;
+        }
+        for (index, predicate) in self.policy.predicates.iter_mut().enumerate() {
+            predicate.paths.extend((self.scope.decides >> index & 1 == 1).then(|| path.clone()));
+        }
+        if !self.scope.is_let {
+            self.policy.relation_paths[self.scope.model.unwrap_or(0)].insert(path);
+        }
+    }
+
+    /// Follows one relation from a row, unless the path is long already.
+    fn step(&mut self, place: &Place) -> Option<Place> {
+        let Shape::Row(model) = place.shape else { return None };
+        let model = &self.policy.schema.models[model];
+        if model.relations.is_empty() || place.relations.as_ref()?.len() >= RELATION_DEPTH {
+            return None;
+        }
+        let relation = self.random.pick(&model.relations);
+        Some(place.through(&relation, model.may_lack(&relation)))
     }
 
     /// Where a reference starts: at the row with the given chance.
-    fn root(&mut self, percent: u32) -> Place {
+    pub fn root(&mut self, percent: u32) -> Place {
+        let options = self.random.options;
+        if let Some(element) = self.element.as_ref().filter(|_| options.elements && self.random.chance(25)) {
+            return Place { path: vec!["element".into()], ..element.clone() };
+        }
+        if !self.parameters.is_empty() && self.random.chance(50) {
+            return Place::root(self.random.pick(&self.parameters));
+        }
         if !self.scope.caller || (!self.scope.rows.is_empty() && self.random.chance(percent)) {
-            let shape = self.scope.model.map_or_else(|| Shape::Plain(Type::Record(common_fields())), Shape::Row);
-            let path = vec![self.random.pick(self.scope.rows).to_owned()];
-            return Place { path, shape, optional: false, relations: Some(Vec::new()) };
+            return Place::row(&[self.random.pick(self.scope.rows)], self.scope.model);
+        }
+        if self.scope.everything && !self.policy.schema.user_relations.is_empty() && self.random.chance(6) {
+            let relation = self.random.pick(&self.policy.schema.user_relations);
+            return Place::user().through(&relation, true);
         }
         Place::root(match self.random.rng.u32(..if self.scope.everything { 20 } else { 16 }) {
             0..3 => field("user", Type::Record(vec![field("id?", Scalar::Int)])),
             3..11 => {
-                field("user", Type::Record([user_fields(), vec![field("features", list(Scalar::String))]].concat()))
+                let lists = ["features"].into_iter().chain(options.claim_forms.then_some("teams"));
+                let lists = lists.map(|name| field(name, list(Scalar::String)));
+                field("user", Type::Record(user_fields(options).into_iter().chain(lists).collect()))
             }
-            11..14 => field("context", Type::Record(context_fields())),
+            11..14 => field("context", Type::Record(context_fields(options))),
             14..16 => field(self.random.pick(&["now", "now - 1d", "now + 1h30m", "now - 1s"]), Scalar::Timestamp),
             16..18 => self.random.pick(&extern_calls()),
             _ => self.random.pick(&[field("me?", Scalar::Int), field("favourites", list(Scalar::String))]),
@@ -143,24 +254,15 @@ impl Conditions<'_> {
     }
 
     /// Walks down to a scalar, a list or a to-many relation.
-    fn descend(&mut self, place: Place) -> Place {
+    pub fn descend(&mut self, place: Place) -> Place {
+        if self.random.chance(22)
+            && let Some(next) = self.step(&place)
+        {
+            return self.descend(next);
+        }
         let fields = match &place.shape {
             Shape::Plain(Type::Record(fields)) => fields,
-            Shape::Row(model) => {
-                let model = &self.schema.models[*model];
-                if !model.relations.is_empty()
-                    && place.relations.as_ref().is_some_and(|path| path.len() < RELATION_DEPTH)
-                    && self.random.chance(22)
-                {
-                    let relation = self.random.pick(&model.relations);
-                    let shape = if relation.many { Shape::Rows(relation.target) } else { Shape::Row(relation.target) };
-                    let mut next =
-                        place.child(relation.name, shape, !relation.many && model.field(relation.by).optional);
-                    next.relations.get_or_insert_default().push(relation.name);
-                    return self.descend(next);
-                }
-                &model.fields
-            }
+            Shape::Row(model) => &self.policy.schema.models[*model].fields,
             _ => return place,
         };
         let records = self.random.options.nested_records || place.relations.is_none();
@@ -171,7 +273,8 @@ impl Conditions<'_> {
             Type::Json => false,
         };
         let field = self.random.pick(&fields.iter().filter(is_usable).collect::<Vec<_>>());
-        self.descend(place.child(field.name, Shape::Plain(field.of.clone()), field.optional))
+        let next = place.child(field.name, Shape::Plain(field.of.clone()), field.optional);
+        self.descend(next)
     }
 
     /// An operator and its right side.
@@ -192,12 +295,21 @@ impl Conditions<'_> {
             return format!("{}: {}", self.random.pick(&["_eq", "_neq"]), self.list(scalar, false));
         }
         let element = Place { path: Vec::new(), shape: element, optional: false, relations: place.relations.clone() };
-        let body = if loops < 2 && depth > 0 {
-            self.about(Some(&element), depth - 1, loops)
-        } else {
-            self.descending(element, loops)
+        let body = |this: &mut Self| {
+            let outer = this.element.replace(element.clone());
+            let body = match loops < 2 && depth > 0 {
+                true => this.about(Some(&element), depth - 1, loops),
+                false => this.descending(element.clone(), loops),
+            };
+            this.element = outer;
+            body
         };
-        format!("{}: {body}", self.random.pick(&["_some", "_some", "_all"]))
+        match self.random.rng.u32(..if self.random.options.counts { 8 } else { 6 }) {
+            0..4 => format!("_some: {}", body(self)),
+            4..6 => format!("_all: {}", self.negated(body)),
+            _ if self.random.chance(30) => self.count(),
+            _ => format!("_where: {}, {}", self.negated(body), self.count()),
+        }
     }
 
     /// A condition on the element that starts no new list.
@@ -206,93 +318,5 @@ impl Conditions<'_> {
         self.note(&place);
         let test = format!("{{ {} }}", self.test(&place, 0, loops));
         if place.path.is_empty() { test } else { format!("{{ {}: {test} }}", place.path.join(".")) }
-    }
-
-    fn comparison(&mut self, scalar: Scalar, in_row: bool) -> String {
-        let is_text = matches!(scalar, Scalar::String | Scalar::Enum(..));
-        let is_ordered = matches!(scalar, Scalar::Int | Scalar::Float | Scalar::String | Scalar::Timestamp);
-        let (operators, right): (&[&str], _) = match self.random.rng.u32(..100) {
-            0..20 => (&["_in", "_in", "_nin"], self.list(scalar, true)),
-            20..45 if is_ordered => (&["_lt", "_lte", "_gt", "_gte"], self.operand(scalar, false)),
-            45..62 if is_text => (&["_starts_with", "_ends_with", "_contains"], self.operand(Scalar::String, true)),
-            62..74 if is_text && self.scope.caller && self.random.chance(25) => {
-                (&["_sql_like", "_sql_ilike"], "user.pattern".to_owned())
-            }
-            62..74 if is_text => (&["_sql_like", "_sql_ilike"], self.quoted(SQL_PATTERNS)),
-            74..80 if is_text && (self.random.options.regular_expressions || !in_row) => {
-                (&["_like", "_nlike"], self.quoted(REGULAR_EXPRESSIONS))
-            }
-            _ => (&["_eq", "_eq", "_neq"], self.operand(scalar, true)),
-        };
-        format!("{}: {right}", self.random.pick(operators))
-    }
-
-    fn quoted(&mut self, pool: &[&str]) -> String {
-        serde_json::Value::from(self.random.pick(pool)).to_string()
-    }
-
-    /// A literal or a reference that compares with `scalar`. With `any_text`, enums and strings mix.
-    fn operand(&mut self, scalar: Scalar, any_text: bool) -> String {
-        let fits = |of: &Type| matches!(of, Type::Scalar(other) if compares(scalar, *other, any_text));
-        if self.random.chance(50)
-            && let Some(reference) = self.reference(fits)
-        {
-            return reference;
-        }
-        match scalar {
-            Scalar::Int | Scalar::Float if self.random.chance(20) => {
-                let other = self.random.pick(&[Scalar::Int, Scalar::Float]);
-                self.random.literal(other).to_string()
-            }
-            Scalar::Enum(_, values) if self.random.chance(30) => self.random.pick(values).to_owned(),
-            _ => self.random.literal(scalar).to_string(),
-        }
-    }
-
-    /// A list of `scalar`. With `mixed`, it may hold references and other types that compare with it.
-    fn list(&mut self, scalar: Scalar, mixed: bool) -> String {
-        let fits = |of: &Type| match of {
-            Type::List(element) => {
-                matches!(**element, Type::Scalar(other) if other == scalar || (mixed && compares(scalar, other, true)))
-            }
-            _ => false,
-        };
-        if self.random.chance(40)
-            && let Some(reference) = self.reference(fits)
-        {
-            return reference;
-        }
-        // Long lists of constants become sets.
-        let (length, mixed) =
-            if mixed && self.random.chance(10) { (40, false) } else { (self.random.rng.usize(..4), mixed) };
-        let element = |_| match mixed && self.random.chance(40) {
-            // The compiler refuses a listed number that no value of the other type equals.
-            true if !matches!(scalar, Scalar::Int | Scalar::Float) => self.operand(scalar, true),
-            true => self
-                .reference(|of| matches!(of, Type::Scalar(Scalar::Int | Scalar::Float)))
-                .unwrap_or_else(|| "2.0".to_owned()),
-            false => self.random.literal(scalar).to_string(),
-        };
-        format!("[{}]", (0..length).map(element).collect::<Vec<_>>().join(", "))
-    }
-
-    /// A reference whose type fits, if a few tries find one.
-    pub fn reference(&mut self, fits: impl Fn(&Type) -> bool) -> Option<String> {
-        let place = (0..12).find_map(|_| {
-            let root = self.root(40);
-            Some(self.descend(root)).filter(|place| matches!(&place.shape, Shape::Plain(of) if fits(of)))
-        })?;
-        self.note(&place);
-        let text = place.path.join(".");
-        let is_plain = place.path.len() > 1 && !text.contains('"');
-        Some(if is_plain && self.random.chance(8) { format!("{{ \"_ref\": \"{text}\" }}") } else { text })
-    }
-}
-
-fn compares(left: Scalar, right: Scalar, any_text: bool) -> bool {
-    match (left, right) {
-        (Scalar::Int | Scalar::Float, Scalar::Int | Scalar::Float) => true,
-        (Scalar::String | Scalar::Enum(..), Scalar::String | Scalar::Enum(..)) if any_text => true,
-        _ => left == right,
     }
 }

@@ -2,15 +2,20 @@
 //!
 //! ```text
 //! let random = &mut Generator::new(seed, Options::DATABASE);
-//! let schema = random.schema();                      // or Schema::fixed()
+//! let schema = random.schema();                      // or Schema::fixed(options)
 //! let tables = random.tables(&schema, 20);
 //! let policy = random.policy(&schema);               // policy.source() compiles, perhaps with warnings
 //! let request = random.request(&policy, model, "list");
 //! let row = tables.nested(&policy, model, &tables.rows[model][0]);
+//! let user_related = tables.user_related(&policy, &request);
 //! ```
 
 mod caller;
+mod comparison;
 mod condition;
+mod expression;
+mod hierarchy;
+mod nesting;
 mod plain;
 mod policy;
 mod rule;
@@ -20,8 +25,9 @@ mod values;
 
 use std::ops::RangeInclusive;
 
+pub use nesting::Repeats;
 pub use policy::{ACTIONS, Kind, RandomPolicy};
-pub use schema::{Field, Model, Relation, Scalar, Schema, Type};
+pub use schema::{Field, Model, Relation, Scalar, Schema, Side, Type};
 pub use tables::{Row, Tables};
 
 /// What may be generated.
@@ -35,13 +41,83 @@ pub struct Options {
     pub nested_records: bool,
     /// `_eq` and `_neq` between a list of the row and another list.
     pub list_equality: bool,
+    /// What only the compiler sees: parameters of a `let`, ordered enums, and names inside `{ relation: ... }`.
+    pub abbreviations: bool,
+    /// `element` on either side of a comparison.
+    pub elements: bool,
+    /// `_count` and `_where`.
+    pub counts: bool,
+    /// `+`, `-` and `*` on numbers and times.
+    pub arithmetic: bool,
+    pub decimals: bool,
+    /// Decimals of up to 38 digits. Others have at most 4 digits after the point and 14 in all.
+    pub long_decimals: bool,
+    pub dates: bool,
+    /// `"infinity"` and `"-infinity"` as times.
+    pub infinities: bool,
+    pub networks: bool,
+    /// A model with a composite key, a one-to-one relation from the other side, and a link table without a key.
+    pub joins: bool,
+    /// Relations of the user. Requests do not have their rows: see [`Tables::user_related`].
+    pub user_rows: bool,
+    /// `_can`.
+    pub delegation: bool,
+    /// Cycles through `_can` and `let`s, with `delegation`. Each rule or choice on a cycle takes one step of it.
+    pub recursion: bool,
+    /// With `recursion`: steps of a cycle wherever they are legal, several in one condition too.
+    pub tangles: bool,
+    /// Field lists that name the members of nested records.
+    pub nested_fields: bool,
+    /// `keys`, and the further forms of claims.
+    pub claim_forms: bool,
 }
 
 impl Options {
-    pub const ALL: Self =
-        Self { regular_expressions: true, nanoseconds: true, nested_records: true, list_equality: true };
+    pub const ALL: Self = Self {
+        regular_expressions: true,
+        nanoseconds: true,
+        nested_records: true,
+        list_equality: true,
+        abbreviations: true,
+        elements: true,
+        counts: true,
+        arithmetic: true,
+        decimals: true,
+        long_decimals: true,
+        dates: true,
+        infinities: true,
+        networks: true,
+        joins: true,
+        user_rows: true,
+        delegation: true,
+        recursion: true,
+        tangles: true,
+        nested_fields: true,
+        claim_forms: true,
+    };
     /// Leaves out what no database does exactly.
-    pub const DATABASE: Self = Self { regular_expressions: false, nanoseconds: false, ..Self::ALL };
+    pub const DATABASE: Self = Self {
+        regular_expressions: false,
+        nanoseconds: false,
+        nested_records: true,
+        list_equality: true,
+        abbreviations: false,
+        elements: false,
+        counts: false,
+        arithmetic: false,
+        decimals: false,
+        long_decimals: false,
+        dates: false,
+        infinities: false,
+        networks: false,
+        joins: false,
+        user_rows: false,
+        delegation: false,
+        recursion: false,
+        tangles: false,
+        nested_fields: false,
+        claim_forms: false,
+    };
 }
 
 /// The source of everything random. One seed always gives the same.

@@ -1,10 +1,10 @@
 //! A whole random policy: its models, roles, restrictions and ACL strings around the rules.
 
-use std::collections::BTreeSet;
-
 use super::caller::{self, NAMESPACES};
 use super::condition::{Conditions, Scope};
-use super::schema::{PHASE, STATUS};
+use super::expression::Template;
+use super::hierarchy::{Paths, Predicate};
+use super::schema::{LEVEL, PHASE, STATUS};
 use super::{Generator, Scalar, Schema, name, names};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +26,7 @@ pub const ACTIONS: &[(&str, Kind)] = &[
     ("save", Kind::Upsert),
     ("delete", Kind::Delete),
     ("chown", Kind::Delete),
+    ("approve", Kind::Delete),
 ];
 
 #[derive(Clone, Debug)]
@@ -34,7 +35,13 @@ pub struct RandomPolicy {
     /// The source, in pieces whose order has no meaning.
     pub declarations: Vec<String>,
     /// For each model, the paths of relations that conditions follow.
-    pub relation_paths: Vec<BTreeSet<Vec<&'static str>>>,
+    pub relation_paths: Vec<Paths>,
+    /// Those that start at the user.
+    pub(super) user_paths: Paths,
+    pub(super) predicates: Vec<Predicate>,
+    /// Whether some predicate may depend on itself.
+    pub is_recursive: bool,
+    pub(super) templates: Vec<Template>,
     pub(super) plain_roles: Vec<String>,
     /// The few plain roles that most rules name and most users claim.
     pub(super) busy_roles: Vec<String>,
@@ -60,13 +67,19 @@ impl Generator {
         let plain_roles: Vec<_> = (0..role_count).map(|number| format!("r{number}")).collect();
         let policy = RandomPolicy {
             schema: schema.clone(),
-            declarations: caller::declarations(),
-            relation_paths: vec![BTreeSet::new(); schema.models.len()],
+            declarations: caller::declarations(schema, self.options),
+            relation_paths: vec![Paths::new(); schema.models.len()],
+            user_paths: Paths::new(),
+            predicates: Vec::new(),
+            is_recursive: false,
+            templates: Vec::new(),
             busy_roles: self.some(&plain_roles, 4..=4),
             plain_roles,
         };
         let mut writer = Writer { random: self, policy, states: Vec::new(), has_owner: Vec::new() };
         writer.preamble();
+        writer.templates();
+        writer.choose_predicates();
         (0..schema.models.len()).for_each(|model| writer.model(model));
         writer.roles();
         if schema.is_plain() {
@@ -74,6 +87,7 @@ impl Generator {
         } else {
             writer.rules()
         }
+        writer.define_predicates();
         writer.restrictions();
         if writer.random.chance(40) {
             writer.acl();
@@ -88,26 +102,30 @@ impl Writer<'_> {
     }
 
     pub fn conditions(&mut self, scope: Scope) -> Conditions<'_> {
-        let relation_paths = &mut self.policy.relation_paths[scope.model.unwrap_or(0)];
-        Conditions { random: self.random, schema: &self.policy.schema, scope, relation_paths }
+        Conditions { random: self.random, policy: &mut self.policy, scope, element: None, parameters: Vec::new() }
     }
 
     fn preamble(&mut self) {
-        for scalar in [STATUS, PHASE] {
+        for scalar in [STATUS, PHASE].into_iter().chain(self.random.options.abbreviations.then_some(LEVEL)) {
             if let Scalar::Enum(name, values) = scalar {
-                self.declare(format!("enum {name} {{ {} }}", names(values)));
+                let ordered = if scalar == LEVEL { " ordered" } else { "" };
+                self.declare(format!("enum {name}{ordered} {{ {} }}", names(values)));
             }
         }
         let default = self.random.pick(&["default allow", "default deny", "// the default", "// the default"]);
         self.declare(default);
         self.declare("action publish: update");
         self.declare("action save: upsert");
+        self.declare("action approve");
         self.declare("actions change = [update, publish]");
         self.declare("actions write = [create, change, save]");
         self.declare("let me = user.id");
         self.declare(r#"let favourites = ["review", "draft"]"#);
-        let shared =
-            self.conditions(Scope { rows: &["model"], model: None, caller: true, everything: true }).condition(1);
+        if self.random.options.arithmetic {
+            self.declare("let grace = 1d");
+            self.declare("let twice(number: Int?) = number * 2");
+        }
+        let shared = self.conditions(Scope::rule(&["model"], None)).condition(1);
         self.declare(format!("let shared = {shared}"));
     }
 
@@ -119,7 +137,14 @@ impl Writer<'_> {
         self.has_owner.push(!owner.is_empty());
         let states = self.random.some(&["deleted", "frozen", "shown"], 0..=3);
         for &state in &states {
-            let scope = Scope { rows: &["model"], model: Some(index), caller: false, everything: false };
+            let decides = self.predicates_of(|model, _| model == index);
+            let scope = Scope {
+                caller: false,
+                everything: false,
+                decides,
+                negated: true,
+                ..Scope::rule(&["model"], Some(index))
+            };
             let condition = match state {
                 "deleted" if self.random.chance(80) => "{ model.deleted_at: { _neq: null } }".to_owned(),
                 "frozen" => "model.locked".to_owned(),
@@ -141,7 +166,7 @@ impl Writer<'_> {
             self.declare(format!("role {role}{includes}"));
         }
         self.declare("role self when { context.params.identity: user.id }");
-        let condition = self.conditions(Scope { rows: &[], model: None, caller: true, everything: false }).condition(1);
+        let condition = self.conditions(Scope { everything: false, ..Scope::rule(&[], None) }).condition(1);
         let included = self.random.pick(&self.policy.busy_roles);
         self.declare(format!("role trusted includes {included} when {condition}"));
         self.declare(r#"roles "plan:" from user.features"#);

@@ -20,8 +20,17 @@ const SELECTORS: &[Actions] = &[
     ("change", &["model", "before", "after"], false),
     ("update, save", &["model", "before", "after"], true),
     ("delete, chown", &["model", "before"], false),
-    ("delete, publish", &["model", "before"], false),
+    ("delete, publish, approve", &["model", "before"], false),
 ];
+
+/// Whether a selector covers an action or a model.
+fn selects(selector: &str, wanted: &str) -> bool {
+    selector.split(", ").any(|name| match name {
+        "write" => selects("create, change, save", wanted),
+        "change" => selects("update, publish", wanted),
+        _ => name == "*" || name == wanted,
+    })
+}
 
 impl Writer<'_> {
     pub fn rules(&mut self) {
@@ -36,9 +45,9 @@ impl Writer<'_> {
         if self.policy.plain_roles.len() > 5 && self.random.chance(50) {
             for role in self.policy.plain_roles.clone() {
                 let effect = self.random.pick(&["allow", "allow", "allow", "deny"]);
-                let condition = self
-                    .conditions(Scope { rows: &["model"], model: Some(0), caller: true, everything: true })
-                    .condition(0);
+                let decides = self.predicates_of(|model, action| model == 0 && selects("list, update", action));
+                let scope = Scope { decides, negated: true, ..Scope::rule(&["model"], Some(0)) };
+                let condition = self.conditions(scope).condition(0);
                 self.declare(format!("{effect} list, update on doc to {role} when {condition}"));
             }
         }
@@ -63,8 +72,15 @@ impl Writer<'_> {
         let (actions, rows, creates) = self.random.pick(SELECTORS);
         let (models, model, fields) = self.models();
         let rows = if self.random.chance(12) { &[] } else { rows };
-        let mut clauses =
-            self.clauses(Scope { rows, model, caller: true, everything: true }, if effect == "deny" { 97 } else { 85 });
+        // A rule that lets a caller create must permit what a new row needs.
+        let needs_required = effect == "allow" && creates;
+        let has_fields = self.random.chance(35) && actions != "delete, chown" && (model.is_some() || !needs_required);
+        let decides = self.predicates_of(|index, action| {
+            let is_covered = selects(models, self.policy.schema.models[index].name) && selects(actions, action);
+            is_covered && !(effect == "deny" && has_fields)
+        });
+        let scope = Scope { decides, negated: effect == "deny", ..Scope::rule(rows, model) };
+        let mut clauses = self.clauses(scope, if effect == "deny" { 97 } else { 85 });
         clauses.extend(roles.map(|roles| format!("to {roles}")));
         if effect == "deny" {
             clauses.extend(
@@ -73,17 +89,29 @@ impl Writer<'_> {
         } else if model.is_some_and(|model| self.states[model].contains(&"deleted")) && self.random.chance(30) {
             clauses.push("including deleted".to_owned());
         }
-        // A rule that lets a caller create must permit what a new row needs.
-        let needs_required = effect == "allow" && creates;
-        if self.random.chance(35) && actions != "delete, chown" && (model.is_some() || !needs_required) {
+        if has_fields {
             let share = if effect == "allow" { 60 } else { 15 };
             let is_required = |field: &Field| needs_required && !field.optional && !field.generated;
-            let listed = fields.iter().filter(|field| is_required(field) || self.random.chance(share));
-            let listed: Vec<_> = listed.map(|field| field.name).collect();
-            clauses.push(format!("fields [{}]", if listed.is_empty() { "title".to_owned() } else { names(&listed) }));
+            let listed = fields.iter().flat_map(|field| match is_required(field) {
+                true => vec![name(field.name)],
+                false => self.listed(field, share),
+            });
+            let listed = listed.collect::<Vec<_>>().join(", ");
+            clauses.push(format!("fields [{}]", if listed.is_empty() { "title" } else { &listed }));
         }
         self.random.rng.shuffle(&mut clauses);
         self.declare(format!("{effect} {actions} on {models} {}", clauses.join(" ")));
+    }
+
+    /// What a field list says of a field: its name with the given chance, or the paths of some of its members.
+    fn listed(&mut self, field: &Field, percent: u32) -> Vec<String> {
+        match field.of.innermost() {
+            Type::Record(members) if self.random.options.nested_fields && self.random.chance(60) => {
+                let paths = members.iter().flat_map(|member| self.listed(member, percent.max(35)));
+                paths.map(|path| format!("{}.{path}", field.name)).collect()
+            }
+            _ => Vec::from_iter(self.random.chance(percent).then(|| name(field.name))),
+        }
     }
 
     /// The clauses that every kind of rule takes, with a condition at the given chance.
@@ -94,6 +122,7 @@ impl Writer<'_> {
         if self.random.chance(percent) {
             for keyword in self.random.pick(&[&["when"][..], &["when"], &["when"], &["unless"], &["when", "unless"]]) {
                 let depth = self.random.rng.usize(..3);
+                let scope = Scope { negated: scope.negated || *keyword == "unless", ..scope };
                 let condition = self.conditions(scope).condition(depth);
                 clauses.push(match self.random.rng.u32(..20) {
                     0 if !scope.rows.is_empty() => format!("{keyword} shared"),
@@ -106,7 +135,7 @@ impl Writer<'_> {
     }
 
     fn set(&mut self, field: &Field) {
-        let scope = Scope { rows: &[], model: None, caller: true, everything: true };
+        let scope = Scope::rule(&[], None);
         // The caller's timestamps may be finer than a row's.
         let is_storable = self.random.options.nanoseconds || field.name != "deleted_at";
         let fits = |of: &Type| *of == field.of;
@@ -126,8 +155,7 @@ impl Writer<'_> {
         let can_drop = |field: &&Field| field.optional || matches!(field.of, Type::List(_));
         let free = fields.iter().filter(|field| !Schema::is_link(field.name)).filter(can_drop);
         let chosen = self.random.some(&free.map(|field| field.name).collect::<Vec<_>>(), 1..=4);
-        let mut clauses =
-            self.clauses(Scope { rows: &["model", "before", "after"], model, caller: true, everything: true }, 70);
+        let mut clauses = self.clauses(Scope::rule(&["model", "before", "after"], model), 70);
         clauses.extend(self.random.chance(20).then(|| format!("to {}", self.audience())));
         self.declare(format!("readonly {} on {models} {}", names(&chosen), clauses.join(" ")));
         // A chain, in which each rule reads a field that the one before may discard.

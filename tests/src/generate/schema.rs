@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Generator, name};
+use super::{Generator, Options, name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scalar {
@@ -12,6 +12,9 @@ pub enum Scalar {
     String,
     Uuid,
     Timestamp,
+    Decimal,
+    Date,
+    Ip,
     /// An enum's name and values.
     Enum(&'static str, &'static [&'static str]),
 }
@@ -19,6 +22,8 @@ pub enum Scalar {
 pub(super) const STATUS: Scalar = Scalar::Enum("Status", &["draft", "review", "published"]);
 /// Shares values with `Status` at other positions, so that comparing positions goes wrong.
 pub(super) const PHASE: Scalar = Scalar::Enum("Phase", &["review", "draft", "Draft", "a"]);
+/// Is ordered, and not as its values' texts are.
+pub(super) const LEVEL: Scalar = Scalar::Enum("Level", &["viewer", "writer", "draft", "admin"]);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Type {
@@ -37,21 +42,32 @@ pub struct Field {
     pub generated: bool,
 }
 
+/// Which end of a relation holds the other's key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    /// This row holds the key of one other.
+    One,
+    /// Any number of other rows hold this one's key.
+    Many,
+    /// At most one other row holds this one's key.
+    Reverse,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Relation {
     pub name: &'static str,
     /// An index into the schema's models.
     pub target: usize,
-    /// The field that holds a key: of this model for a to-one relation, and of the target for a to-many.
-    pub by: &'static str,
-    pub many: bool,
+    pub side: Side,
+    /// Each field of this row, with the target's field that equals it.
+    pub joins: &'static [(&'static str, &'static str)],
 }
 
-/// Every model's key is the field `id`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     pub name: &'static str,
     pub table: &'static str,
+    pub keys: &'static [&'static str],
     pub fields: Vec<Field>,
     pub relations: Vec<Relation>,
 }
@@ -59,6 +75,7 @@ pub struct Model {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schema {
     pub models: Vec<Model>,
+    pub user_relations: Vec<Relation>,
 }
 
 impl From<Scalar> for Type {
@@ -113,26 +130,46 @@ fn doc_fields() -> Vec<Field> {
         field("meta?", Type::Record(meta)),
         field("items", list(Type::Record(item))),
         field("extra?", Type::Json),
+        field("price?", Scalar::Decimal),
+        field("due?", Scalar::Date),
+        field("origin?", Scalar::Ip),
+        field("clearance?", LEVEL),
     ]
+}
+
+/// Those of the fields whose types the options allow.
+pub(super) fn allowed(options: Options, mut fields: Vec<Field>) -> Vec<Field> {
+    fields.retain(|field| match field.of.innermost() {
+        Type::Scalar(Scalar::Decimal) => options.decimals,
+        Type::Scalar(Scalar::Date) => options.dates,
+        Type::Scalar(Scalar::Ip) => options.networks,
+        Type::Scalar(LEVEL) => options.abbreviations,
+        _ => true,
+    });
+    fields
+}
+
+fn relation(name: &'static str, side: Side, target: usize, joins: &'static [(&str, &str)]) -> Relation {
+    Relation { name, target, side, joins }
+}
+
+fn model(name: &'static str, table: &'static str, own: Vec<Field>, relations: Vec<Relation>) -> Model {
+    Model { name, table, keys: &["id"], fields: [own, common_fields()].concat(), relations }
 }
 
 impl Schema {
     /// Documents, their projects, and the projects' members.
-    pub fn fixed() -> Self {
-        let one = |name, target, by| Relation { name, target, by, many: false };
-        let many = |name, target, by| Relation { name, target, by, many: true };
-        let model = |name, table, own: Vec<Field>, relations| Model {
-            name,
-            table,
-            fields: [own, common_fields()].concat(),
-            relations,
-        };
+    pub fn fixed(options: Options) -> Self {
         let project = vec![
             field("id", Scalar::String),
             field("weight", Scalar::Float),
             field("x-rank?", Scalar::Int),
             field("ratios", list(Scalar::Float)),
             field("tokens", list(Scalar::Uuid)),
+            field("budget", Scalar::Decimal),
+            field("fees", list(Scalar::Decimal)),
+            field("offices", list(Scalar::Ip)),
+            field("holidays", list(Scalar::Date)),
         ];
         let member = vec![
             field("id", Scalar::Uuid),
@@ -141,24 +178,70 @@ impl Schema {
             field("phase", PHASE),
             field("visits?", list(Scalar::Timestamp)),
             field("votes", list(Scalar::Bool)),
+            field("clearance", LEVEL),
+            field("joined", Scalar::Date),
+            field("address", Scalar::Ip),
         ];
-        let of_doc =
-            vec![one("project", 1, "project_id"), one("parent", 0, "parent_id"), many("children", 0, "parent_id")];
+        let to_project = || relation("project", Side::One, 1, &[("project_id", "id")]);
+        let of_doc = vec![
+            to_project(),
+            relation("parent", Side::One, 0, &[("parent_id", "id")]),
+            relation("children", Side::Many, 0, &[("id", "parent_id")]),
+        ];
+        let of_project = vec![
+            relation("members", Side::Many, 2, &[("id", "project_id")]),
+            relation("docs", Side::Many, 0, &[("id", "project_id")]),
+        ];
         let models = vec![
-            model("doc", "docs", doc_fields(), of_doc),
-            model("project", "project", project, vec![many("members", 2, "project_id"), many("docs", 0, "project_id")]),
-            model("member", "Group Members", member, vec![one("project", 1, "project_id")]),
+            model("doc", "docs", allowed(options, doc_fields()), of_doc),
+            model("project", "project", allowed(options, project), of_project),
+            model("member", "Group Members", allowed(options, member), vec![to_project()]),
         ];
-        Self { models }
+        let mut schema = Self { models, user_relations: Vec::new() };
+        if options.joins {
+            schema.add_joins();
+        }
+        if options.user_rows {
+            schema.user_relations = vec![
+                relation("diary", Side::One, 0, &[("id", "id")]),
+                relation("home", Side::One, 0, &[("home_id", "id")]),
+                relation("seats", Side::Many, 2, &[("id", "user_id")]),
+            ];
+        }
+        schema
+    }
+
+    /// Plans, which have a composite key and may show off one document, and links from one document to another.
+    fn add_joins(&mut self) {
+        let doc = &mut self.models[0];
+        doc.fields.extend([field("plan_region?", Scalar::Int), field("plan_code?", Scalar::String)]);
+        doc.relations.extend([
+            relation("plan", Side::One, 3, &[("plan_region", "region"), ("plan_code", "code")]),
+            relation("showcase", Side::Reverse, 3, &[("id", "doc_id")]),
+            relation("links", Side::Many, 4, &[("id", "from_id")]),
+        ]);
+        let plan = vec![field("region", Scalar::Int), field("code", Scalar::String), field("doc_id?", Scalar::Int)];
+        let of_plan = vec![
+            relation("docs", Side::Many, 0, &[("region", "plan_region"), ("code", "plan_code")]),
+            relation("shown", Side::One, 0, &[("doc_id", "id")]),
+        ];
+        let link = vec![field("from_id", Scalar::Int), field("to_id", Scalar::Int)];
+        let of_link = vec![relation("target", Side::One, 0, &[("to_id", "id")])];
+        self.models.extend([
+            Model { keys: &["region", "code"], ..model("plan", "plans", plan, of_plan) },
+            Model { keys: &[], ..model("link", "links", link, of_link) },
+        ]);
     }
 
     /// The fixed schema with a flat `doc` of mostly numbers, flags and enums, whose policies have few and simple
     /// comparisons. The runtime decides on such structs in a way of its own.
-    pub fn plain() -> Self {
-        let mut schema = Self::fixed();
+    pub fn plain(options: Options) -> Self {
+        let bare = Options { joins: false, user_rows: false, ..options };
+        let mut schema = Self::fixed(bare);
         let doc = &mut schema.models[0];
         doc.relations.clear();
-        doc.fields.retain(|field| !["score", "counts", "stages", "meta", "items", "extra"].contains(&field.name));
+        let dropped = ["score", "counts", "stages", "meta", "items", "extra", "price", "due", "origin", "clearance"];
+        doc.fields.retain(|field| !dropped.contains(&field.name));
         doc.fields.extend([field("rank", Scalar::Int), field("wanted?", STATUS)]);
         schema
     }
@@ -169,7 +252,37 @@ impl Schema {
 
     /// Whether the field is a key or holds one, so that changing it changes the related rows.
     pub fn is_link(name: &str) -> bool {
-        matches!(name, "id" | "project_id" | "parent_id")
+        let of_joins = ["plan_region", "plan_code", "region", "code", "doc_id", "from_id", "to_id"];
+        matches!(name, "id" | "project_id" | "parent_id") || of_joins.contains(&name)
+    }
+}
+
+impl Type {
+    /// The type itself, or that of its elements.
+    pub fn innermost(&self) -> &Type {
+        if let Self::List(element) = self { element.innermost() } else { self }
+    }
+}
+
+impl Relation {
+    /// The fields whose values choose the related row, and which a write may change.
+    pub fn columns(&self) -> impl Iterator<Item = &'static str> {
+        self.joins.iter().filter(|_| self.side == Side::One).map(|(here, _)| *here)
+    }
+
+    pub(super) fn declaration(&self, schema: &Schema, is_optional: bool) -> String {
+        let target = schema.models[self.target].name;
+        let joining = self.joins.iter().map(|(here, there)| match self.side {
+            Side::One => (*here).to_owned(),
+            Side::Many => (*there).to_owned(),
+            Side::Reverse => format!("{target}.{there}"),
+        });
+        let by = joining.collect::<Vec<_>>().join(", ");
+        let by = if self.joins.len() > 1 { format!("[{by}]") } else { by };
+        match self.side {
+            Side::Many => format!("{}: [{target}] by {by}", self.name),
+            _ => format!("{}: {target}{} by {by}", self.name, if is_optional { "?" } else { "" }),
+        }
     }
 }
 
@@ -178,32 +291,33 @@ impl Model {
         self.fields.iter().find(|field| field.name == name).unwrap()
     }
 
+    pub(super) fn may_lack(&self, relation: &Relation) -> bool {
+        relation.side == Side::Reverse || relation.columns().any(|column| self.field(column).optional)
+    }
+
     /// The lines that declare the fields and relations.
     pub(super) fn members(&self, schema: &Schema) -> Vec<String> {
         let fields = self.fields.iter().map(|field| {
-            let key = if field.name == "id" { " key" } else { "" };
+            let key = if self.keys.contains(&field.name) { " key" } else { "" };
             let generated = if field.generated { " generated" } else { "" };
             let column =
                 if field.column == field.name { String::new() } else { format!(" column {}", name(field.column)) };
             format!("{field}{key}{generated}{column}")
         });
-        let relations = self.relations.iter().map(|Relation { name, target, by, many }| {
-            let target = schema.models[*target].name;
-            match many {
-                true => format!("{name}: [{target}] by {by}"),
-                false if self.field(by).optional => format!("{name}: {target}? by {by}"),
-                false => format!("{name}: {target} by {by}"),
-            }
-        });
+        let relations = self.relations.iter().map(|relation| relation.declaration(schema, self.may_lack(relation)));
         fields.chain(relations).collect()
     }
 }
 
 impl Generator {
+    pub fn fixed_schema(&mut self) -> Schema {
+        Schema::fixed(self.options)
+    }
+
     /// The fixed schema with another type for the projects' key, and with fields reordered, dropped and made optional
     /// or required.
     pub fn schema(&mut self) -> Schema {
-        let mut schema = Schema::fixed();
+        let mut schema = self.fixed_schema();
         let project_key = self.pick(&[Scalar::Int, Scalar::String, Scalar::Uuid]);
         let common = common_fields();
         for model in &mut schema.models {
@@ -218,6 +332,10 @@ impl Generator {
                 }
             }
             self.rng.shuffle(&mut model.fields);
+            // A composite relation joins the keys in the order in which they are declared.
+            if model.keys.len() > 1 {
+                model.fields.sort_by_key(|field| model.keys.iter().position(|key| *key == field.name));
+            }
         }
         schema
     }

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::{Generator, Model, RandomPolicy, Schema, values};
+use super::{Generator, Model, Relation, Repeats, Schema, values};
 
 /// Values by field name (not by column), in their canonical JSON forms.
 pub type Row = Map<String, Value>;
@@ -11,21 +11,40 @@ pub type Row = Map<String, Value>;
 #[derive(Clone, Debug)]
 pub struct Tables {
     pub rows: Vec<Vec<Row>>,
+    /// How nested rows give a row that is already on their path.
+    pub repeats: Repeats,
+    /// Whether nested rows leave out a to-one relation whose column is null.
+    pub omits_nulls: bool,
 }
 
 impl Generator {
     /// Tables of `size` rows each. String keys include twins that only an exact comparison tells apart.
     pub fn tables(&mut self, schema: &Schema, size: usize) -> Tables {
         let table = |model: &Model| (0..size).map(|index| self.row(model, index, size)).collect();
-        Tables { rows: schema.models.iter().map(table).collect() }
+        let mut tables =
+            Tables { rows: schema.models.iter().map(table).collect(), repeats: Repeats::Whole, omits_nulls: false };
+        if self.options.recursion {
+            tables.repeats = self.pick(&[Repeats::Whole, Repeats::Columns, Repeats::Stub, Repeats::LeftOut]);
+            tables.omits_nulls = self.rng.bool();
+        }
+        tables
     }
 
     fn row(&mut self, model: &Model, index: usize, size: usize) -> Row {
+        let plan = if self.options.joins { self.rng.usize(..size) } else { 0 };
         let entries = model.fields.iter().map(|field| {
             let value = match field.name {
                 "id" => values::key(&field.of, index),
                 "deleted_at" if self.chance(70) => Value::Null,
                 _ if field.optional && self.chance(25) => Value::Null,
+                // Plans share each half of their keys with others.
+                "region" => values::key(&field.of, index / 3),
+                "code" => values::key(&field.of, index % 3),
+                "plan_region" => values::key(&field.of, plan / 3),
+                "plan_code" => values::key(&field.of, plan % 3),
+                "doc_id" => values::key(&field.of, (index + 1) % size),
+                // Chains grow long this way, and end in a cycle or a null.
+                "parent_id" if self.options.recursion && self.chance(40) => values::key(&field.of, (index + 1) % size),
                 link if Schema::is_link(link) => values::key(&field.of, self.rng.usize(..=size * 2 / 3).min(size - 1)),
                 _ => self.value(&field.of),
             };
@@ -42,27 +61,11 @@ impl Generator {
 }
 
 impl Tables {
-    /// The row with every related row that the policy's conditions on its model reach.
-    pub fn nested(&self, policy: &RandomPolicy, model: usize, row: &Row) -> Row {
-        let paths: Vec<&[&str]> = policy.relation_paths[model].iter().map(Vec::as_slice).collect();
-        self.follow(&policy.schema, model, row, &paths)
-    }
-
-    fn follow(&self, schema: &Schema, model: usize, row: &Row, paths: &[&[&str]]) -> Row {
-        let mut nested = row.clone();
-        for relation in &schema.models[model].relations {
-            let rests: Vec<_> = paths.iter().filter_map(|path| path.strip_prefix(&[relation.name])).collect();
-            if rests.is_empty() {
-                continue;
-            }
-            let (here, there) = if relation.many { ("id", relation.by) } else { (relation.by, "id") };
-            let mut related = self.rows[relation.target]
-                .iter()
-                .filter(|other| !row[here].is_null() && other[there] == row[here])
-                .map(|other| Value::from(self.follow(schema, relation.target, other, &rests)));
-            let value = if relation.many { related.collect() } else { related.next().unwrap_or_default() };
-            nested.insert(relation.name.to_owned(), value);
-        }
-        nested
+    /// The stored rows that a relation leads to from a row.
+    pub fn related(&self, relation: &Relation, row: &Row) -> Vec<&Row> {
+        let is_joined = |other: &&Row| {
+            relation.joins.iter().all(|&(here, there)| !row[here].is_null() && other[there] == row[here])
+        };
+        self.rows[relation.target].iter().filter(is_joined).collect()
     }
 }

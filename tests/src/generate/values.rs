@@ -45,6 +45,40 @@ const INSTANTS: &[&str] = &[
 const STORABLE_INSTANTS: usize = 8;
 const OTHER_INSTANT_FORMS: &[&str] =
     &["2024-03-01", "2024-03-01T01:00:00+01:00", "2024-02-29 00:00:00", "2024-02-29T20:00:00-05:30"];
+/// The first `SHORT_DECIMALS` fit any column of money. In floats, 0.1 + 0.2 is not 0.3.
+const DECIMALS: &[&str] = &[
+    "1",
+    "0.1",
+    "2.5",
+    "0.2",
+    "0.3",
+    "0",
+    "2",
+    "-1.5",
+    "10",
+    "9999999999.9999",
+    "0.30000000000000004",
+    "9007199254740993",
+    "9223372036854775807.5",
+    "-999999999999999999999999999999999999.99",
+    "0.00000000000000000000000000000000000001",
+];
+const SHORT_DECIMALS: usize = 10;
+const DATES: &[&str] = &["2024-03-01", "2024-02-29", "2024-03-02", "1969-12-31", "2300-01-01"];
+const NETWORKS: &[&str] = &[
+    "192.0.2.9",
+    "192.0.2.0/24",
+    "192.0.2.9/24",
+    "192.0.2.0/25",
+    "192.0.2.128",
+    "192.0.3.0",
+    "0.0.0.0/0",
+    "2001:db8::1",
+    "2001:db8::/32",
+    "::/0",
+    "::c000:209",
+];
+const OTHER_NETWORK_FORMS: &[&str] = &["::ffff:192.0.2.9", "::FFFF:c000:200/120", "192.0.2.9/32", "2001:0DB8:0::1/128"];
 pub(super) const SQL_PATTERNS: &[&str] = &[
     "a%", "_", "%b", "A", "%", "", "a_", "a\\%", "a\\_", "%\\\\%", "é", "_%_", "%a%b%", "K", "dr_ft", "a ", "[a]*",
     "%?%",
@@ -60,6 +94,13 @@ impl Generator {
             Type::Scalar(Scalar::Float) => self.pick_early(FLOATS).into(),
             Type::Scalar(Scalar::String) => self.pick_early(STRINGS).into(),
             Type::Scalar(Scalar::Uuid) => self.pick_early(UUIDS).into(),
+            Type::Scalar(Scalar::Decimal) if self.options.long_decimals => self.pick_early(DECIMALS).into(),
+            Type::Scalar(Scalar::Decimal) => self.pick_early(&DECIMALS[..SHORT_DECIMALS]).into(),
+            Type::Scalar(Scalar::Ip) => self.pick_early(NETWORKS).into(),
+            Type::Scalar(Scalar::Timestamp | Scalar::Date) if self.options.infinities && self.chance(6) => {
+                self.pick(&["infinity", "-infinity"]).into()
+            }
+            Type::Scalar(Scalar::Date) => self.pick_early(DATES).into(),
             Type::Scalar(Scalar::Timestamp) if self.options.nanoseconds => self.pick_early(INSTANTS).into(),
             Type::Scalar(Scalar::Timestamp) => self.pick_early(&INSTANTS[..STORABLE_INSTANTS]).into(),
             Type::Scalar(Scalar::Enum(_, values)) => self.pick(values).into(),
@@ -80,7 +121,16 @@ impl Generator {
             Scalar::Timestamp if self.chance(20) => self.pick(OTHER_INSTANT_FORMS).into(),
             Scalar::Timestamp => self.pick_early(INSTANTS).into(),
             Scalar::Uuid if self.chance(30) => self.pick(UUIDS).to_uppercase().into(),
+            Scalar::Ip if self.chance(20) => self.pick(OTHER_NETWORK_FORMS).into(),
             _ => self.value(&scalar.into()),
+        }
+    }
+
+    /// As `literal`, as a policy writes it.
+    pub(super) fn written(&mut self, scalar: Scalar) -> String {
+        match (scalar, self.literal(scalar)) {
+            (Scalar::Decimal, Value::String(digits)) => digits,
+            (_, value) => value.to_string(),
         }
     }
 
@@ -89,6 +139,11 @@ impl Generator {
         match self.literal(scalar) {
             Value::Number(number) if scalar == Scalar::Int && self.chance(25) => number.to_string().into(),
             Value::Bool(truth) if self.chance(25) => u8::from(truth).into(),
+            value if !self.options.claim_forms || self.chance(70) => value,
+            value @ (Value::Bool(_) | Value::Number(_)) => value.to_string().into(),
+            _ if scalar == Scalar::Timestamp => self.pick(&[json!(1_709_251_200), json!(1_709_251_200.5), json!(0)]),
+            _ if scalar == Scalar::Decimal => self.pick(&[json!(1), json!(0.1), json!("2.50"), json!("3e-1")]),
+            _ if scalar == Scalar::Date => "2024-03-01T00:00:00.000Z".into(),
             value => value,
         }
     }

@@ -1,109 +1,126 @@
 //! The meaning of conditions and values.
 
-use std::cell::RefCell;
-use std::cmp::Ordering;
-use std::collections::HashMap;
+use std::collections::BTreeSet;
 
-use chrono::TimeDelta;
 use policy_parser::ast::{DeclarationKind, Entry, Expression, ExpressionKind};
-use regex_automata::meta::Regex;
 
-use super::datum::instant;
+use super::datum::scalar;
 use super::{Asking, Datum, Oracle};
 
 const ROWS: [&str; 3] = ["model", "before", "after"];
 const OTHER_ROOTS: [&str; 5] = ["user", "context", "action", "namespace", "now"];
 
-/// A request, and what `model`, `before` and `after` stand for.
+/// A request, and what the names in a condition stand for.
+#[derive(Clone, Copy)]
 pub(super) struct View<'a> {
     pub asking: &'a Asking<'a>,
     pub model: &'a Datum,
     pub before: &'a Datum,
     pub after: &'a Datum,
+    pub element: &'a Datum,
+    pub arguments: &'a [(&'a str, Datum)],
 }
 
 /// What the keys of an object are about.
 #[derive(Clone, Copy)]
 enum Subject<'a> {
-    Top,
-    Element(&'a Datum),
+    /// A model's row or an element. A key that is not one of its fields starts a reference.
+    Scope(&'a Datum),
     Value(&'a Datum),
 }
 
 impl Asking<'_> {
     pub(super) fn on<'a>(&'a self, model: &'a Datum) -> View<'a> {
-        View { asking: self, model, before: &Datum::Null, after: &Datum::Null }
+        let null = &Datum::Null;
+        View { asking: self, model, before: null, after: null, element: null, arguments: &[] }
     }
 }
 
 impl View<'_> {
     pub fn holds(&self, condition: &Expression) -> bool {
-        self.satisfies(Subject::Top, condition)
+        self.is_true_of(self.model, condition)
+    }
+
+    /// For what can only be a condition.
+    fn is_true_of(&self, scope: &Datum, condition: &Expression) -> bool {
+        match &condition.kind {
+            ExpressionKind::Object(entries) if reference(condition).is_none() => {
+                entries.iter().all(|entry| self.entry(Subject::Scope(scope), entry, entries))
+            }
+            ExpressionKind::List(choices) => choices.iter().any(|choice| self.is_true_of(scope, choice)),
+            _ => self.apply(scope, condition).unwrap_or_else(|| self.value(condition) == Datum::Bool(true)),
+        }
+    }
+
+    /// Whether a row meets a `let`, if the expression names one.
+    fn apply(&self, row: &Datum, named: &Expression) -> Option<bool> {
+        let (name, arguments, body) = self.expand(named)?;
+        if !self.asking.oracle.recursive_lets.contains(name) {
+            return Some(View { arguments: &arguments, ..*self }.is_true_of(row, body));
+        }
+        let view = View { arguments: &arguments, ..self.asking.on(&Datum::Null) };
+        Some(self.asking.goals.holds(format!("let {name} {arguments:?}"), row, || view.is_true_of(row, body)))
+    }
+
+    /// The name of the `let` that an expression uses, the values of its parameters, and its body.
+    fn expand<'e>(&'e self, named: &'e Expression) -> Option<(&'e str, Vec<(&'e str, Datum)>, &'e Expression)> {
+        let (oracle, (name, arguments)) = (self.asking.oracle, named_by(named)?);
+        let (parameters, body) = oracle.binding(name)?;
+        let values = parameters.iter().zip(arguments).map(|(parameter, argument)| {
+            (&*parameter.name.text, oracle.read(&parameter.of, Some(&self.value(argument).to_json())))
+        });
+        Some((name, values.collect(), body))
     }
 
     fn satisfies(&self, subject: Subject<'_>, condition: &Expression) -> bool {
         match (&condition.kind, subject) {
             (ExpressionKind::Object(entries), _) if reference(condition).is_none() => {
-                entries.iter().all(|entry| self.entry(subject, entry))
+                entries.iter().all(|entry| self.entry(subject, entry, entries))
             }
-            (ExpressionKind::List(choices), Subject::Top | Subject::Element(_)) => {
+            (ExpressionKind::Null, Subject::Scope(left) | Subject::Value(left)) => left.is_null(),
+            (_, Subject::Scope(row @ (Datum::Row(..) | Datum::Record(_)))) => self.is_true_of(row, condition),
+            (ExpressionKind::List(choices), Subject::Scope(_)) => {
                 choices.iter().any(|choice| self.satisfies(subject, choice))
             }
-            (_, Subject::Top) => match reference(condition).and_then(|path| self.asking.oracle.binding(path[0])) {
-                Some(bound) => self.holds(bound),
-                None => self.value(condition) == Datum::Bool(true),
-            },
-            (_, Subject::Element(left) | Subject::Value(left)) => self.test(left, "_eq", condition),
+            (_, Subject::Scope(left) | Subject::Value(left)) => left.equals(&self.value(condition)),
         }
     }
 
-    fn entry(&self, subject: Subject<'_>, Entry { key, value }: &Entry) -> bool {
+    fn entry(&self, subject: Subject<'_>, Entry { key, value }: &Entry, siblings: &[Entry]) -> bool {
+        let (oracle, Subject::Scope(this) | Subject::Value(this)) = (self.asking.oracle, subject);
+        if let (Subject::Scope(row), ExpressionKind::Bool(wanted)) = (subject, &value.kind)
+            && let Some(holds) = self.apply(row, key)
+        {
+            return holds == *wanted;
+        }
         let Some(path) = key_path(key) else { return self.satisfies(Subject::Value(&self.value(key)), value) };
+        let part = |part| match subject {
+            Subject::Scope(Datum::Null) => self.is_true_of(this, part),
+            _ => self.satisfies(subject, part),
+        };
+        let on = |element, condition| View { element, ..*self }.satisfies(Subject::Scope(element), condition);
         let left = match (path[0], subject) {
-            ("_not", _) => return !self.satisfies(subject, value),
-            ("_and", _) => return items(value).iter().all(|item| self.satisfies(subject, item)),
-            ("_or", _) => return items(value).iter().any(|item| self.satisfies(subject, item)),
-            (operator, Subject::Element(left) | Subject::Value(left)) if operator.starts_with('_') => {
-                return self.test(left, operator, value);
+            ("_not", _) => return !part(value),
+            ("_and", _) => return items(value).iter().all(part),
+            ("_or", _) => return items(value).iter().any(part),
+            ("_can", _) => return self.asking.can(reference(value).unwrap()[0], this),
+            ("_some", _) => return this.elements().iter().any(|element| on(element, value)),
+            ("_all", _) => return this.elements().iter().all(|element| on(element, value)),
+            ("_where", _) => return true,
+            ("_count", _) => {
+                let choice = siblings.iter().find(|entry| key_path(&entry.key).is_some_and(|path| path == ["_where"]));
+                let chosen = this.elements().iter().filter(|element| choice.is_none_or(|it| on(element, &it.value)));
+                return self.satisfies(Subject::Value(&Datum::Int(chosen.count() as i64)), value);
             }
-            (_, Subject::Value(record)) => follow(record, &path),
-            (first, Subject::Element(record @ Datum::Record(attributes))) if attributes.contains_key(first) => {
-                follow(record, &path)
-            }
-            _ => self.resolve(&path).unwrap_or_else(|| follow(self.model, &path)),
+            ("_eq" | "_neq", _) if value.kind == ExpressionKind::Null => return this.is_null() == (path[0] == "_eq"),
+            (operator, _) if operator.starts_with('_') => return this.test(operator, &self.value(value)),
+            (_, Subject::Value(record)) => oracle.follow(record, &path),
+            (first, Subject::Scope(record)) if oracle.has_field(record, first) => oracle.follow(record, &path),
+            _ => self.resolve(&path).unwrap_or_else(|| panic!("{path:?} names nothing")),
         };
-        self.satisfies(Subject::Value(&left), value)
-    }
-
-    fn test(&self, left: &Datum, operator: &str, right: &Expression) -> bool {
-        let order = |wanted: fn(Ordering) -> bool| left.order(&self.value(right)).is_some_and(wanted);
-        let text = |wanted: fn(&str, &str) -> bool| {
-            left.text().zip(self.value(right).text()).is_some_and(|(left, right)| wanted(left, right))
-        };
-        match operator {
-            "_eq" if right.kind == ExpressionKind::Null => *left == Datum::Null,
-            "_eq" => left.equals(&self.value(right)),
-            "_in" => self.value(right).elements().iter().any(|element| left.equals(element)),
-            "_neq" => !self.test(left, "_eq", right),
-            "_nin" => !self.test(left, "_in", right),
-            "_nlike" => !self.test(left, "_like", right),
-            "_lt" => order(Ordering::is_lt),
-            "_lte" => order(Ordering::is_le),
-            "_gt" => order(Ordering::is_gt),
-            "_gte" => order(Ordering::is_ge),
-            "_starts_with" => text(|text, part| text.starts_with(part)),
-            "_ends_with" => text(|text, part| text.ends_with(part)),
-            "_contains" => text(|text, part| text.contains(part)),
-            // Only the JSON form of a list filter has these three.
-            "_prefix_of" => text(|part, text| text.starts_with(part)),
-            "_suffix_of" => text(|part, text| text.ends_with(part)),
-            "_part_of" => text(|part, text| text.contains(part)),
-            "_like" => text(is_found),
-            "_sql_like" => text(|text, pattern| is_like(text, pattern, false)),
-            "_sql_ilike" => text(|text, pattern| is_like(text, pattern, true)),
-            "_some" => left.elements().iter().any(|element| self.satisfies(Subject::Element(element), right)),
-            "_all" => left.elements().iter().all(|element| self.satisfies(Subject::Element(element), right)),
-            other => panic!("{other} is no operator"),
+        match &left {
+            Datum::Row(model, _) if **model != *"user" => self.satisfies(Subject::Scope(&left), value),
+            _ => self.satisfies(Subject::Value(&left), value),
         }
     }
 
@@ -115,21 +132,16 @@ impl View<'_> {
         match &expression.kind {
             ExpressionKind::Null => Datum::Null,
             ExpressionKind::Bool(truth) => Datum::Bool(*truth),
-            ExpressionKind::Int(number) => Datum::Int(*number),
-            ExpressionKind::Float(number) => Datum::Float(number.parse().unwrap()),
-            ExpressionKind::String(text) => Datum::Text(text.clone()),
+            ExpressionKind::Int(number) | ExpressionKind::Duration(number) => Datum::Int(*number),
+            ExpressionKind::Float(text) | ExpressionKind::String(text) => Datum::Text(text.clone()),
             ExpressionKind::List(items) => Datum::List(items.iter().map(|item| self.value(item)).collect()),
-            ExpressionKind::Call { name, .. } => self.answer(&name.text),
-            ExpressionKind::Arithmetic { first, rest } => {
-                rest.iter().fold(self.value(first), |left, (operator, right)| {
-                    let (Datum::Instant(instant), ExpressionKind::Duration(seconds)) = (left, &right.kind) else {
-                        panic!("{expression:?} is no shift of an instant")
-                    };
-                    Datum::Instant(
-                        instant + TimeDelta::seconds(if operator.as_str() == "-" { -seconds } else { *seconds }),
-                    )
-                })
-            }
+            ExpressionKind::Call { name, .. } => match self.expand(expression) {
+                Some((_, arguments, body)) => View { arguments: &arguments, ..*self }.value(body),
+                None => self.answer(&name.text),
+            },
+            ExpressionKind::Arithmetic { first, rest } => rest
+                .iter()
+                .fold(self.value(first), |left, (operator, right)| left.compute(operator.as_str(), &self.value(right))),
             other => panic!("{other:?} is no value"),
         }
     }
@@ -137,17 +149,19 @@ impl View<'_> {
     fn resolve(&self, path: &[&str]) -> Option<Datum> {
         let text = |text: Option<&str>| text.map_or(Datum::Null, |text| Datum::Text(text.to_owned()));
         let root = match path[0] {
+            name if let Some((_, argument)) = self.arguments.iter().find(|it| it.0 == name) => argument,
             "model" => self.model,
             "before" => self.before,
             "after" => self.after,
+            "element" => self.element,
             "user" => &self.asking.user,
             "context" => &self.asking.context,
             "action" => &text(self.asking.action),
             "namespace" => &text(self.asking.text("namespace")),
-            "now" => &Datum::Instant(instant(self.asking.text("now").unwrap())),
-            other => &self.value(self.asking.oracle.binding(other)?),
+            "now" => &scalar("Timestamp", &self.asking.request["now"]),
+            other => &self.value(self.asking.oracle.binding(other)?.1),
         };
-        Some(follow(root, &path[1..]))
+        Some(self.asking.oracle.follow(root, &path[1..]))
     }
 
     fn answer(&self, wanted: &str) -> Datum {
@@ -163,27 +177,56 @@ impl View<'_> {
 impl Oracle {
     /// `at_top` says that a key which starts no reference is a field of the model.
     pub(super) fn mentions_row(&self, expression: &Expression, at_top: bool) -> bool {
-        let path_does = |first: &str, at_top: bool| {
-            ROWS.contains(&first) || self.binding(first).is_some_and(|bound| self.mentions_row(bound, at_top))
-        };
         if let Some(path) = reference(expression) {
-            return path_does(path[0], at_top);
+            let bound = self.binding(path[0]);
+            return ROWS.contains(&path[0]) || bound.is_some_and(|(_, body)| self.mentions_row(body, at_top));
         }
-        match &expression.kind {
-            ExpressionKind::List(items) => items.iter().any(|item| self.mentions_row(item, at_top)),
-            ExpressionKind::Object(entries) => entries.iter().any(|Entry { key, value }| {
-                let first = key_path(key).map_or("now", |path| path[0]);
-                let is_logic = first.starts_with('_');
-                let is_field = at_top && !is_logic && !OTHER_ROOTS.contains(&first) && self.binding(first).is_none();
-                is_field || path_does(first, false) || self.mentions_row(value, at_top && is_logic)
-            }),
-            _ => false,
-        }
+        let ExpressionKind::Object(entries) = &expression.kind else {
+            return parts(expression).into_iter().any(|part| self.mentions_row(part, at_top));
+        };
+        entries.iter().any(|Entry { key, value }| {
+            let first = key_path(key).map_or("now", |path| path[0]);
+            let is_logic = first.starts_with('_');
+            let is_field = at_top && !is_logic && !OTHER_ROOTS.contains(&first) && self.binding(first).is_none();
+            is_field || self.mentions_row(key, false) || self.mentions_row(value, at_top && is_logic)
+        })
+    }
+
+    /// The `let`s that use themselves, at once or through others.
+    pub(super) fn find_recursive_lets(&self) -> BTreeSet<String> {
+        let lets = self.kinds().filter_map(|kind| match kind {
+            DeclarationKind::Let { name, value, .. } => Some((&name.text, value)),
+            _ => None,
+        });
+        let is_recursive = |(name, body): &(&String, &Expression)| {
+            let (mut used, mut unread) = (BTreeSet::new(), vec![*body]);
+            while let Some(expression) = unread.pop() {
+                unread.extend(parts(expression));
+                let new = named_by(expression).filter(|(name, _)| used.insert(*name));
+                unread.extend(new.and_then(|(name, _)| Some(self.binding(name)?.1)));
+            }
+            used.contains(name.as_str())
+        };
+        lets.filter(is_recursive).map(|(name, _)| name.clone()).collect()
     }
 }
 
-fn follow(root: &Datum, path: &[&str]) -> Datum {
-    path.iter().fold(root, |datum, name| datum.get(name)).clone()
+fn parts(expression: &Expression) -> Vec<&Expression> {
+    match &expression.kind {
+        ExpressionKind::List(parts) | ExpressionKind::Call { arguments: parts, .. } => parts.iter().collect(),
+        ExpressionKind::Object(entries) => entries.iter().flat_map(|entry| [&entry.key, &entry.value]).collect(),
+        ExpressionKind::Arithmetic { first, rest } => rest.iter().map(|(_, part)| part).chain([&**first]).collect(),
+        _ => Vec::new(),
+    }
+}
+
+/// The name and the arguments of a call or of a lone word.
+fn named_by(expression: &Expression) -> Option<(&str, &[Expression])> {
+    match &expression.kind {
+        ExpressionKind::Call { name, arguments } => Some((&name.text, arguments)),
+        ExpressionKind::Path(names) if names.len() == 1 => Some((&names[0].text, &[])),
+        _ => None,
+    }
 }
 
 fn items(list: &Expression) -> &[Expression] {
@@ -211,29 +254,4 @@ fn reference(expression: &Expression) -> Option<Vec<&str>> {
         },
         _ => key_path(expression),
     }
-}
-
-fn is_found(text: &str, pattern: &str) -> bool {
-    thread_local!(static COMPILED: RefCell<HashMap<String, Regex>> = RefCell::default());
-    let compile = || Regex::new(&format!("(?i){pattern}")).unwrap();
-    COMPILED.with_borrow_mut(|compiled| compiled.entry(pattern.to_owned()).or_insert_with(compile).is_match(text))
-}
-
-fn is_like(text: &str, pattern: &str, any_case: bool) -> bool {
-    let (mut texts, mut patterns) = (text.chars(), pattern.chars());
-    let is_same = |wanted: char, found: char| {
-        wanted == found || any_case && (wanted.to_uppercase().eq([found]) || wanted.to_lowercase().eq([found]))
-    };
-    let first_fits = match (patterns.next(), texts.next()) {
-        (None, found) => return found.is_none(),
-        (Some('%'), found) => {
-            return is_like(text, patterns.as_str(), any_case)
-                || found.is_some() && is_like(texts.as_str(), pattern, any_case);
-        }
-        (_, None) => false,
-        (Some('_'), _) => true,
-        (Some('\\'), Some(found)) => is_same(patterns.next().unwrap(), found),
-        (Some(wanted), Some(found)) => is_same(wanted, found),
-    };
-    first_fits && is_like(texts.as_str(), patterns.as_str(), any_case)
 }

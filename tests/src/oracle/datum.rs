@@ -1,16 +1,20 @@
-//! Typed values: how JSON becomes one, and how two compare.
+//! Typed values, and how JSON becomes one.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::rc::Rc;
 
-use chrono::{DateTime, Utc};
-use policy_parser::ast::{Field, ModifierKind, Type, TypeKind};
+use bigdecimal::{BigDecimal, ToPrimitive};
+use chrono::DateTime;
+use policy_parser::ast::{DeclarationKind, Field, ModifierKind, Type, TypeKind};
 use serde_json::Value;
 
-use super::{Oracle, fields};
+use super::{Oracle, is_relation};
 use crate::generate::Row;
 
 pub type Attributes = BTreeMap<String, Datum>;
+
+const NANOSECONDS: i64 = 1_000_000_000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Datum {
@@ -18,22 +22,38 @@ pub enum Datum {
     Bool(bool),
     Int(i64),
     Float(f64),
-    /// A string or an enum's value.
+    /// Also any result of arithmetic on numbers.
+    Decimal(BigDecimal),
+    /// A string or an enum's value. A literal stays text until it meets a value of another type.
     Text(String),
+    /// A value of an ordered enum, and all of that enum's values.
+    Level(String, Rc<[String]>),
     /// In lower case.
     Uuid(String),
-    Instant(DateTime<Utc>),
+    Instant(Time),
+    Date(Time),
+    /// An address, and the length of its network's prefix.
+    Ip(IpAddr, u32),
     List(Vec<Datum>),
     Record(Attributes),
+    /// The name of a model or `user`, and a row's fields unless the row is null.
+    Row(Rc<str>, Option<Rc<Attributes>>),
     Opaque(Value),
 }
 
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Time {
+    BeforeAll,
+    /// In seconds since 1970.
+    At(BigDecimal),
+    AfterAll,
+}
+
 impl Oracle {
-    /// Every declared attribute, whether or not the object has it.
-    pub(super) fn record<'a>(&self, fields: impl IntoIterator<Item = &'a Field>, object: &Row) -> Datum {
-        Datum::Record(
-            fields.into_iter().map(|field| (field.name.text.clone(), self.attribute(field, object))).collect(),
-        )
+    /// Every declared attribute but the relations, whether or not the object has it.
+    pub(super) fn record<'a>(&self, fields: impl IntoIterator<Item = &'a Field>, object: &Row) -> Attributes {
+        let plain = fields.into_iter().filter(|field| !is_relation(field));
+        plain.map(|field| (field.name.text.clone(), self.attribute(field, object))).collect()
     }
 
     fn attribute(&self, field: &Field, object: &Row) -> Datum {
@@ -51,6 +71,13 @@ impl Oracle {
                 return self.read(&field.of, Some(&parts.collect()));
             }
         }
+        if field.modifiers.iter().any(|modifier| modifier.kind == ModifierKind::Keys)
+            && let Some(Value::Object(object)) = value.map(decoded)
+        {
+            let mut keys: Vec<_> = object.keys().cloned().collect();
+            keys.sort();
+            return self.read(&field.of, Some(&keys.into()));
+        }
         self.read(&field.of, value)
     }
 
@@ -65,60 +92,116 @@ impl Oracle {
                 self.read(of, Some(&array))
             }
             (TypeKind::List(element), one) => Datum::List(vec![self.read(element, one)]),
-            (TypeKind::Record(fields), Some(value)) => self.record(fields, value.as_object().unwrap()),
-            (TypeKind::Named(name), Some(value)) => match self.model(&name.text) {
-                Some(model) => self.record(fields(model), value.as_object().unwrap()),
+            (TypeKind::Record(fields), Some(value)) => Datum::Record(self.record(fields, value.as_object().unwrap())),
+            (TypeKind::Named(name), Some(value)) => match self.levels(&name.text) {
+                Some(levels) => Datum::Level(value.as_str().unwrap().to_owned(), levels),
                 None => scalar(&name.text, value),
             },
             (TypeKind::Invalid, _) => panic!("the policy parsed"),
         }
     }
+
+    fn levels(&self, wanted: &str) -> Option<Rc<[String]>> {
+        self.kinds().find_map(|kind| match kind {
+            DeclarationKind::Enum { name, ordered: true, values } if name.text == wanted => {
+                Some(values.iter().map(|value| value.text.clone()).collect())
+            }
+            _ => None,
+        })
+    }
+}
+
+/// What a string holds as JSON text, or else the value itself.
+pub(super) fn decoded(value: &Value) -> Value {
+    value.as_str().and_then(|text| text.parse().ok()).unwrap_or_else(|| value.clone())
 }
 
 fn array_in(text: &str) -> Option<Value> {
     text.parse().ok().filter(Value::is_array)
 }
 
-fn scalar(of: &str, value: &Value) -> Datum {
+pub(super) fn scalar(of: &str, value: &Value) -> Datum {
     let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
     match of {
         "Bool" => Datum::Bool(text == "true" || text == "1"),
         "Int" => Datum::Int(text.trim_end_matches(".0").parse().unwrap()),
         "Float" => Datum::Float(text.parse().unwrap()),
+        "Decimal" => Datum::Decimal(text.parse().unwrap()),
         "Uuid" => Datum::Uuid(text.to_lowercase()),
-        "Timestamp" => Datum::Instant(instant(&text)),
+        "Timestamp" if value.is_number() => Datum::Instant(Time::At(text.parse().unwrap())),
+        "Timestamp" => Datum::Instant(Time::parse(&text).unwrap()),
+        "Date" => Datum::Date(Time::parse(&text).unwrap()),
+        "Ip" => network(&text),
         "Json" => Datum::Opaque(value.clone()),
         _ => Datum::Text(text),
     }
 }
 
-pub(super) fn instant(text: &str) -> DateTime<Utc> {
-    let complete = |ending: &str| DateTime::parse_from_rfc3339(&(text.to_owned() + ending)).ok();
-    ["", "Z", "T00:00:00Z"].into_iter().find_map(complete).unwrap().to_utc()
+fn network(text: &str) -> Datum {
+    let (address, prefix) = text.split_once('/').map_or((text, None), |(it, prefix)| (it, prefix.parse().ok()));
+    match address.parse().unwrap() {
+        IpAddr::V6(address) if let Some(mapped) = address.to_ipv4_mapped() => {
+            Datum::Ip(mapped.into(), prefix.unwrap_or(128) - 96)
+        }
+        address => Datum::Ip(address, prefix.unwrap_or(if address.is_ipv4() { 32 } else { 128 })),
+    }
+}
+
+impl Time {
+    pub(super) fn parse(text: &str) -> Option<Self> {
+        let complete = |ending: &str| DateTime::parse_from_rfc3339(&(text.to_owned() + ending)).ok();
+        Some(match text {
+            "infinity" => Self::AfterAll,
+            "-infinity" => Self::BeforeAll,
+            _ => {
+                let instant = ["", "Z", "T00:00:00Z"].into_iter().find_map(complete)?;
+                Self::At(BigDecimal::new(instant.timestamp_subsec_nanos().into(), 9) + instant.timestamp())
+            }
+        })
+    }
+
+    fn text(&self) -> String {
+        let Self::At(seconds) = self else {
+            return if *self == Self::AfterAll { "infinity" } else { "-infinity" }.into();
+        };
+        let (nanoseconds, second) = ((seconds * NANOSECONDS).to_i128().unwrap(), i128::from(NANOSECONDS));
+        let (whole, rest) = (nanoseconds.div_euclid(second) as i64, nanoseconds.rem_euclid(second) as u32);
+        DateTime::from_timestamp(whole, rest).unwrap().to_rfc3339()
+    }
 }
 
 impl Datum {
     pub(super) fn to_json(&self) -> Value {
+        let object = |attributes: &Attributes| attributes.iter().map(|(name, datum)| (name, datum.to_json())).collect();
         match self {
-            Self::Null => Value::Null,
+            Self::Null | Self::Row(_, None) => Value::Null,
             Self::Bool(truth) => (*truth).into(),
             Self::Int(number) => (*number).into(),
             Self::Float(number) => (*number).into(),
-            Self::Text(text) | Self::Uuid(text) => text.clone().into(),
-            Self::Instant(instant) => instant.to_rfc3339().into(),
+            Self::Decimal(number) => number.to_plain_string().into(),
+            Self::Text(text) | Self::Uuid(text) | Self::Level(text, _) => text.clone().into(),
+            Self::Instant(time) => time.text().into(),
+            Self::Date(time) => time.text().split('T').next().into(),
+            Self::Ip(address, prefix) => format!("{address}/{prefix}").into(),
             Self::List(elements) => elements.iter().map(Self::to_json).collect(),
-            Self::Record(attributes) => attributes.iter().map(|(name, datum)| (name, datum.to_json())).collect(),
+            Self::Record(attributes) => object(attributes),
+            Self::Row(_, Some(attributes)) => object(attributes),
             Self::Opaque(value) => value.clone(),
         }
     }
 
+    pub(super) fn is_null(&self) -> bool {
+        matches!(self, Self::Null | Self::Row(_, None))
+    }
+
     /// Through null, every attribute is null.
     pub(super) fn get(&self, name: &str) -> &Self {
-        match self {
-            Self::Record(attributes) => attributes.get(name).unwrap_or_else(|| panic!("no attribute {name}")),
-            Self::Null => self,
-            other => panic!("{other:?} has no attribute {name}"),
-        }
+        let found = match self {
+            Self::Record(attributes) => attributes.get(name),
+            Self::Row(_, Some(attributes)) => attributes.get(name),
+            _ => self.is_null().then_some(&Self::Null),
+        };
+        found.unwrap_or_else(|| panic!("{self:?} has no attribute {name}"))
     }
 
     /// A null list has no elements.
@@ -132,41 +215,9 @@ impl Datum {
 
     pub(super) fn text(&self) -> Option<&str> {
         match self {
-            Self::Text(text) => Some(text),
+            Self::Text(text) | Self::Level(text, _) => Some(text),
             Self::Null => None,
             other => panic!("{other:?} is no text"),
-        }
-    }
-
-    /// False if either side is null.
-    pub(super) fn equals(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::List(left), Self::List(right)) => {
-                left.len() == right.len() && left.iter().zip(right).all(|(left, right)| left.equals(right))
-            }
-            _ => self.order(other) == Some(Ordering::Equal),
-        }
-    }
-
-    /// Nothing if either side is null. Text that meets a UUID or an instant is a literal that stands for one.
-    pub(super) fn order(&self, other: &Self) -> Option<Ordering> {
-        match (self, other) {
-            (Self::Null, _) | (_, Self::Null) => None,
-            (Self::Bool(left), Self::Bool(right)) => Some(left.cmp(right)),
-            (Self::Int(left), Self::Int(right)) => Some(left.cmp(right)),
-            (Self::Float(left), Self::Float(right)) => left.partial_cmp(right),
-            (Self::Int(left), Self::Float(right)) => {
-                let whole = i128::from(*left).cmp(&(right.floor() as i128));
-                Some(whole.then(if right.floor() < *right { Ordering::Less } else { Ordering::Equal }))
-            }
-            (Self::Text(left), Self::Text(right)) => Some(left.chars().cmp(right.chars())),
-            (Self::Uuid(left), Self::Uuid(right) | Self::Text(right)) => Some(left.cmp(&right.to_lowercase())),
-            (Self::Instant(left), Self::Instant(right)) => Some(left.cmp(right)),
-            (Self::Instant(left), Self::Text(right)) => Some(left.cmp(&instant(right))),
-            (Self::Float(_), Self::Int(_)) | (Self::Text(_), Self::Uuid(_) | Self::Instant(_)) => {
-                other.order(self).map(Ordering::reverse)
-            }
-            _ => panic!("{self:?} does not compare with {other:?}"),
         }
     }
 }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use policy_parser::ast::{Clauses, DeclarationKind, Effect, Field, ModifierKind, Rule};
+use policy_parser::ast::{Clauses, DeclarationKind, Effect, Field, Rule};
 use serde_json::Value;
 
 use super::condition::View;
-use super::{Asking, Attributes, Datum, fields, has};
+use super::fields::{Key, Permissions};
+use super::{Asking, Attributes, Datum, fields, has, is_relation};
 use crate::generate::Row;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -32,21 +33,11 @@ struct Sides<'a> {
 
 /// What the baseline and the rules say.
 struct Judgement<'a> {
-    baseline: bool,
-    rules: Vec<&'a Rule>,
+    fields: Permissions<'a>,
     answer: Answer,
 }
 
 impl Judgement<'_> {
-    fn permits(&self, field: &str) -> bool {
-        let lists =
-            |effect| self.rules.iter().filter(move |rule| rule.effect == effect).map(|rule| &rule.clauses.fields);
-        let is_granted = lists(Effect::Allow)
-            .any(|list| list.as_ref().is_none_or(|list| list.paths.iter().any(|path| has(&path[..1], field))));
-        (self.baseline || is_granted)
-            && !lists(Effect::Deny).flatten().any(|list| list.paths.iter().any(|path| has(&path[..1], field)))
-    }
-
     fn conclude(mut self, fields_are_permitted: bool, row: Attributes) -> Answer {
         self.answer.code = self.answer.code.or((!fields_are_permitted).then_some("field"));
         self.answer.row = self.answer.code.is_none().then_some(row);
@@ -57,7 +48,7 @@ impl Judgement<'_> {
 impl Asking<'_> {
     pub(super) fn decide(&self) -> Answer {
         if self.model.is_none() {
-            return self.judge(self.baseline_without_model(), Sides { stored: None, new: None }).answer;
+            return self.judge(self.baseline_without_model(), Sides { stored: None, new: None }, true).answer;
         }
         match self.kind() {
             "read" => self.read(),
@@ -85,20 +76,18 @@ impl Asking<'_> {
         let row = self.object("row").unwrap();
         let judgement = self.judge_stored(&self.typed(row));
         let mut named = self.request.get("fields").and_then(Value::as_array).into_iter().flatten();
-        let are_visible = named.all(|field| judgement.permits(field.as_str().unwrap()));
-        let mut shown = self.without_relations(row);
-        shown.retain(|field, _| judgement.permits(field));
+        let are_visible = named.all(|field| judgement.fields.permits_all(&self.key(field.as_str().unwrap())));
+        let shown = row
+            .iter()
+            .filter_map(|(name, value)| Some((name.clone(), judgement.fields.shown(&self.key(name), value)?)));
+        let shown = self.without_relations(&shown.collect());
         judgement.conclude(are_visible, shown)
     }
 
     fn write(&self) -> Answer {
         let (before, patch) = (self.object("before"), self.object("patch"));
         let mut row = self.object("row").or(self.object("after")).or(before).unwrap().clone();
-        // A well-formed request gives as `related` each relation whose column changes.
-        for (name, related) in before.into_iter().flatten().filter(|(name, _)| self.is_relation(name)) {
-            row.entry(name).or_insert_with(|| related.clone());
-        }
-        row.extend([patch, self.object("related")].into_iter().flatten().flat_map(Row::clone));
+        row.extend(patch.into_iter().flat_map(Row::clone));
         let stored = before.map(|before| self.typed(before));
 
         let mut sent: Vec<String> = patch
@@ -134,8 +123,15 @@ impl Asking<'_> {
             }
             None => self.baseline_for_new_row(),
         };
-        let judgement = self.judge(baseline, Sides { stored: stored.as_ref(), new: Some(&new) });
-        let are_permitted = !lacks_value && sent.iter().all(|field| judgement.permits(field));
+        let judgement = self.judge(baseline, Sides { stored: stored.as_ref(), new: Some(&new) }, true);
+        let is_permitted = |name: &String| match (&stored, self.key(name)) {
+            (None, key) => judgement.fields.may_give(&key, &row[name]),
+            (Some(stored), key) if before.unwrap().contains_key(name) && self.field(name).is_some() => {
+                judgement.fields.may_change(&key, stored.get(name), new.get(name))
+            }
+            (_, key) => judgement.fields.permits_all(&key),
+        };
+        let are_permitted = !lacks_value && sent.iter().all(is_permitted);
         Answer { assigned, ..judgement.conclude(are_permitted, self.without_relations(&row)) }
     }
 
@@ -162,7 +158,22 @@ impl Asking<'_> {
     fn knows_owner(&self, stored: &Datum, field: &str) -> bool {
         let reader = Asking { action: Some("read"), ..self.clone() };
         let reading = reader.judge_stored(stored);
-        reading.answer.code.is_none() && reading.permits(field) || !self.baseline_as_owner(stored, false)
+        reading.answer.code.is_none() && reading.fields.permits_all(&self.key(field))
+            || !self.baseline_as_owner(stored, false)
+    }
+
+    /// `_can`: an update changes nothing, and a create makes that very row.
+    pub(super) fn can(&self, action: &str, row: &Datum) -> bool {
+        let Datum::Row(model, _) = row else { panic!("{row:?} is no row") };
+        self.goals.holds(format!("can {action}"), row, || {
+            let asking = Asking { action: Some(action), model: self.oracle.model(model), ..self.clone() };
+            let (baseline, stored, new) = match asking.kind() {
+                "create" => (asking.baseline_for_new_row(), None, Some(row)),
+                "update" | "upsert" => (asking.baseline_for_stored(row), Some(row), Some(row)),
+                _ => (asking.baseline_for_stored(row), Some(row), None),
+            };
+            asking.judge(baseline, Sides { stored, new }, false).answer.code.is_none()
+        })
     }
 
     fn may_chown(&self, stored: &Datum) -> bool {
@@ -193,10 +204,10 @@ impl Asking<'_> {
     }
 
     fn judge_stored(&self, row: &Datum) -> Judgement<'_> {
-        self.judge(self.baseline_for_stored(row), Sides { stored: Some(row), new: None })
+        self.judge(self.baseline_for_stored(row), Sides { stored: Some(row), new: None }, true)
     }
 
-    fn judge(&self, baseline: bool, sides: Sides<'_>) -> Judgement<'_> {
+    fn judge(&self, baseline: bool, sides: Sides<'_>, has_fields: bool) -> Judgement<'_> {
         let is_deleted = sides.stored.is_some_and(|row| self.states(row).contains(&"deleted"));
         let (mut rules, mut answer) = (Vec::new(), Answer::default());
         for declaration in &self.oracle.declarations {
@@ -205,7 +216,7 @@ impl Asking<'_> {
                 && match effect {
                     Effect::Allow if is_deleted && clauses.including_deleted.is_none() => false,
                     Effect::Allow => !self.on_each_side(clauses, sides).contains(&false),
-                    Effect::Deny if clauses.fields.is_some() && self.kind() == "delete" => false,
+                    Effect::Deny if clauses.fields.is_some() && (!has_fields || self.kind() == "delete") => false,
                     Effect::Deny => self.on_each_side(clauses, sides).contains(&true),
                 };
             if is_held {
@@ -219,7 +230,7 @@ impl Asking<'_> {
         let codes =
             [(!is_granted, "no_grant"), (self.is_restricted(), "restricted"), (!answer.reasons.is_empty(), "denied")];
         answer.code = codes.into_iter().find_map(|(applies, code)| applies.then_some(code));
-        Judgement { baseline, rules, answer }
+        Judgement { fields: Permissions { baseline, rules }, answer }
     }
 
     fn covers(&self, Rule { actions, models, clauses, .. }: &Rule) -> bool {
@@ -234,7 +245,7 @@ impl Asking<'_> {
     fn on_each_side(&self, clauses: &Clauses, Sides { stored, new }: Sides<'_>) -> Vec<bool> {
         let null = &Datum::Null;
         let holds = |model| {
-            let view = View { asking: self, model, before: stored.unwrap_or(null), after: new.unwrap_or(null) };
+            let view = View { before: stored.unwrap_or(null), after: new.unwrap_or(null), ..self.on(model) };
             self.applies(clauses)
                 && clauses.when.iter().all(|when| view.holds(when))
                 && !clauses.unless.iter().any(|unless| view.holds(unless))
@@ -250,16 +261,19 @@ impl Asking<'_> {
         fields(self.model?).find(|field| field.name.text == name)
     }
 
-    fn typed(&self, row: &Row) -> Datum {
-        self.oracle.record(fields(self.model.unwrap()), row)
+    /// A row's key, or a path into it.
+    fn key<'k>(&'k self, path: &'k str) -> Key<'k> {
+        let mut names = path.split('.');
+        let first = Key::new(fields(self.model.unwrap()), names.next().unwrap());
+        names.fold(first, |key, name| key.member(name))
     }
 
-    fn is_relation(&self, name: &str) -> bool {
-        self.field(name).is_some_and(|field| field.modifiers.iter().any(|it| matches!(it.kind, ModifierKind::By(_))))
+    fn typed(&self, row: &Row) -> Datum {
+        self.oracle.row(&self.model.unwrap().name.text, row)
     }
 
     fn without_relations(&self, row: &Row) -> Attributes {
-        let plain = row.iter().filter(|(name, _)| !self.is_relation(name));
+        let plain = row.iter().filter(|(name, _)| !self.field(name).is_some_and(is_relation));
         let plain = plain.map(|(name, value)| (name.clone(), value.clone())).collect();
         self.oracle.attributes(&self.model.unwrap().name.text, &plain)
     }

@@ -1,13 +1,20 @@
 //! A naive evaluator of the syntax tree: `grammar.md`, sentence by sentence, sharing nothing with the compiler or the
 //! runtime. It takes well-typed policies and well-formed requests, and panics on anything else.
+//!
+//! It looks related rows up in whole tables, and never reads those that are nested in a request.
 
 mod baseline;
+mod compare;
 mod condition;
 mod datum;
 mod decide;
+mod fields;
+mod filter;
 mod roles;
+mod rows;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use policy_parser::ast::{
     Declaration, DeclarationKind, Expression, Field, Member, Model, ModifierKind, Name, Selector,
@@ -17,11 +24,15 @@ use serde_json::Value;
 pub use datum::{Attributes, Datum};
 pub use decide::Answer;
 
-use crate::generate::Row;
+use self::rows::Goals;
+use crate::generate::{Row, Schema, Tables};
 
 pub struct Oracle {
     source: String,
     declarations: Vec<Declaration>,
+    /// The stored rows, by their model's name.
+    tables: BTreeMap<String, Vec<Datum>>,
+    recursive_lets: BTreeSet<String>,
 }
 
 /// One request, with everything about it that does not depend on the row.
@@ -34,13 +45,26 @@ struct Asking<'a> {
     roles: BTreeSet<String>,
     action: Option<&'a str>,
     model: Option<&'a Model>,
+    goals: Rc<Goals>,
 }
 
 impl Oracle {
     pub fn new(source: &str) -> Self {
         let parsed = policy_parser::parse(source);
         assert!(parsed.errors.is_empty(), "{:?}\n{source}", parsed.errors);
-        Self { source: source.to_owned(), declarations: parsed.file.declarations }
+        let (source, declarations) = (source.to_owned(), parsed.file.declarations);
+        let mut oracle = Self { source, declarations, tables: BTreeMap::new(), recursive_lets: BTreeSet::new() };
+        oracle.recursive_lets = oracle.find_recursive_lets();
+        oracle
+    }
+
+    /// Gives the rows that relations lead to.
+    pub fn with_tables(mut self, schema: &Schema, tables: &Tables) -> Self {
+        for (model, rows) in schema.models.iter().zip(&tables.rows) {
+            let rows = rows.iter().map(|row| self.row(model.name, row)).collect();
+            self.tables.insert(model.name.to_owned(), rows);
+        }
+        self
     }
 
     /// Answers a JSON request that has a row, a route or a module.
@@ -60,29 +84,33 @@ impl Oracle {
         self.asking(&request).decide()
     }
 
-    /// The request's user and context, by attribute and not by claim, in their canonical forms.
+    /// The request's user and context, by attribute and not by claim, in their canonical forms. The user has any
+    /// related rows that the request gives.
     pub fn user_and_context(&self, request: &Row) -> (Value, Value) {
         let asking = self.asking(request);
-        (asking.user.to_json(), asking.context.to_json())
+        let mut user = asking.user.to_json();
+        if let (Some(user), Some(Value::Object(related))) = (user.as_object_mut(), request.get("user_related")) {
+            user.extend(related.clone());
+        }
+        (user, asking.context.to_json())
     }
 
     fn asking<'a>(&'a self, request: &'a Row) -> Asking<'a> {
         let mut asking = Asking {
             oracle: self,
             request,
-            user: Datum::Null,
+            user: Datum::Row("user".into(), None),
             context: Datum::Null,
             roles: BTreeSet::new(),
             action: request.get("action").and_then(Value::as_str),
             model: request.get("model").and_then(Value::as_str).and_then(|name| self.model(name)),
+            goals: Rc::default(),
         };
         for kind in self.kinds() {
             match (kind, request.get("user"), request.get("context")) {
-                (DeclarationKind::User(fields), Some(Value::Object(claims)), _) => {
-                    asking.user = self.record(fields, claims)
-                }
+                (DeclarationKind::User(_), Some(Value::Object(claims)), _) => asking.user = self.row("user", claims),
                 (DeclarationKind::Context(fields), _, Some(Value::Object(claims))) => {
-                    asking.context = self.record(fields, claims);
+                    asking.context = Datum::Record(self.record(fields, claims));
                 }
                 _ => {}
             }
@@ -116,9 +144,10 @@ impl Oracle {
         })
     }
 
-    fn binding(&self, wanted: &str) -> Option<&Expression> {
+    /// A `let`'s parameters and body.
+    fn binding(&self, wanted: &str) -> Option<(&[Field], &Expression)> {
         self.kinds().find_map(|kind| match kind {
-            DeclarationKind::Let { name, value, .. } if name.text == wanted => Some(value),
+            DeclarationKind::Let { name, parameters, value } if name.text == wanted => Some((&**parameters, value)),
             _ => None,
         })
     }
@@ -172,6 +201,10 @@ fn name_of<'a>(model: &'a Model, key: &'a str) -> &'a str {
 
 fn by_name(model: &Model, row: &Row) -> Row {
     row.iter().map(|(key, value)| (name_of(model, key).to_owned(), value.clone())).collect()
+}
+
+fn is_relation(field: &Field) -> bool {
+    field.modifiers.iter().any(|modifier| matches!(modifier.kind, ModifierKind::By(_)))
 }
 
 /// The model's fields and relations.

@@ -1,0 +1,175 @@
+//! Nests related rows in a row, in each of the ways that a host may.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::Value;
+
+use super::hierarchy::{Paths, USER};
+use super::{RandomPolicy, Relation, Row, Side, Tables};
+
+/// How many rows a tree may have before it stops repeating them whole.
+const MANY_ROWS: usize = 60;
+
+/// What stands for a related row that is already on the path to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repeats {
+    /// The row again with its related rows, until a recursion comes back to where it has been.
+    Whole,
+    /// The row again without related rows.
+    Columns,
+    /// Its key and its joining fields.
+    Stub,
+    /// Nothing for a to-one relation, and the row without related rows in a list.
+    LeftOut,
+}
+
+impl Tables {
+    /// A stored row with every related row that the policy's conditions on its model reach.
+    pub fn nested(&self, policy: &RandomPolicy, model: usize, row: &Row) -> Row {
+        self.tree(policy, Some(model), row, true, &policy.relation_paths[model]).render(0)
+    }
+
+    /// As `nested`, for a row to create. No relation leads back to it, whatever its key.
+    pub fn nested_new(&self, policy: &RandomPolicy, model: usize, row: &Row) -> Row {
+        self.tree(policy, Some(model), row, false, &policy.relation_paths[model]).render(0)
+    }
+
+    /// As `nested`, for the row that an update makes of a stored one. It shares the relations that stay.
+    pub fn nested_change(&self, policy: &RandomPolicy, model: usize, stored: &Row, new: &Row) -> Row {
+        let paths = &policy.relation_paths[model];
+        let mut tree = self.tree(policy, Some(model), stored, true, paths);
+        let before = tree.render(0);
+        let root = tree.add(Some(model), new, Some(0), false);
+        paths.iter().for_each(|path| tree.want(root, path));
+        // The new related rows may lean on the stored row, if that has all they need.
+        let mut after = if tree.render(0) == before { tree.render(root) } else { self.nested_new(policy, model, new) };
+        for relation in &policy.schema.models[model].relations {
+            if relation.columns().all(|column| stored[column] == new[column]) {
+                after.remove(relation.name);
+                after.extend(before.get(relation.name).map(|rows| (relation.name.to_owned(), rows.clone())));
+            }
+        }
+        after
+    }
+
+    /// The `user_related` of a request, unless it has no user or the policy reads none of the user's rows.
+    pub fn user_related(&self, policy: &RandomPolicy, request: &Row) -> Option<Value> {
+        let claims = request["user"].as_object().filter(|_| !policy.user_paths.is_empty())?;
+        let number = |claim: &str| match claims.get(claim) {
+            Some(Value::String(digits)) => digits.parse().unwrap(),
+            other => other.cloned().unwrap_or_default(),
+        };
+        let keys = Row::from_iter([("id".to_owned(), number("sub")), ("home_id".to_owned(), number("home_id"))]);
+        let mut related = self.tree(policy, None, &keys, false, &policy.user_paths).render(0);
+        related.retain(|name, _| !keys.contains_key(name));
+        Some(related.into())
+    }
+
+    fn tree<'a>(
+        &'a self,
+        policy: &'a RandomPolicy,
+        model: Option<usize>,
+        row: &'a Row,
+        is_stored: bool,
+        paths: &Paths,
+    ) -> Tree<'a> {
+        let mut tree = Tree { tables: self, policy, nodes: Vec::new() };
+        tree.add(model, row, None, is_stored);
+        paths.iter().for_each(|path| tree.want(0, path.strip_prefix(&[USER]).unwrap_or(path)));
+        tree
+    }
+}
+
+struct Tree<'a> {
+    tables: &'a Tables,
+    policy: &'a RandomPolicy,
+    nodes: Vec<Node<'a>>,
+}
+
+struct Node<'a> {
+    /// The user has none.
+    model: Option<usize>,
+    row: &'a Row,
+    is_stored: bool,
+    above: Option<usize>,
+    /// The earlier place of this row on the path, if that is to hold its related rows.
+    first: Option<usize>,
+    below: BTreeMap<&'static str, Vec<usize>>,
+    wanted: BTreeSet<Vec<&'static str>>,
+}
+
+impl<'a> Tree<'a> {
+    fn add(&mut self, model: Option<usize>, row: &'a Row, above: Option<usize>, is_stored: bool) -> usize {
+        let index = self.nodes.len();
+        let (below, wanted) = Default::default();
+        self.nodes.push(Node { model, row, is_stored, above, first: None, below, wanted });
+        if is_stored && (self.tables.repeats != Repeats::Whole || self.policy.is_recursive && index > MANY_ROWS) {
+            self.nodes[index].first = self.earlier(index).pop();
+        }
+        index
+    }
+
+    /// The places of the same row on the path to a node, from the nearest.
+    fn earlier(&self, index: usize) -> Vec<usize> {
+        let Node { model, row, above, .. } = self.nodes[index];
+        let keys = model.map_or(&[][..], |model| self.policy.schema.models[model].keys);
+        let is_same = |other: &Node<'_>| {
+            other.is_stored && other.model == model && keys.iter().all(|key| other.row[*key] == row[*key])
+        };
+        let path = std::iter::successors(above, |&above| self.nodes[above].above);
+        path.filter(|&other| !keys.is_empty() && is_same(&self.nodes[other])).collect()
+    }
+
+    fn relations(&self, index: usize) -> &'a [Relation] {
+        let schema = &self.policy.schema;
+        self.nodes[index].model.map_or(&schema.user_relations, |model| &schema.models[model].relations)
+    }
+
+    /// Loads the rows along a path of relations, which may end in the name of a predicate.
+    fn want(&mut self, index: usize, path: &[&'static str]) {
+        let index = self.nodes[index].first.unwrap_or(index);
+        if path.is_empty() || !self.nodes[index].wanted.insert(path.to_vec()) {
+            return;
+        }
+        if let Some(predicate) = self.policy.predicates.iter().find(|predicate| predicate.name == path[0]) {
+            let has_it = |other: &usize| self.nodes[*other].wanted.contains(path);
+            if !self.nodes[index].is_stored || !self.earlier(index).iter().any(has_it) {
+                predicate.paths.iter().for_each(|path| self.want(index, path));
+            }
+            return;
+        }
+        if !self.nodes[index].below.contains_key(path[0]) {
+            let relation = self.relations(index).iter().find(|relation| relation.name == path[0]).unwrap();
+            let rows = self.tables.related(relation, self.nodes[index].row).into_iter();
+            let below = rows.map(|row| self.add(Some(relation.target), row, Some(index), true)).collect();
+            self.nodes[index].below.insert(path[0], below);
+        }
+        self.nodes[index].below[path[0]].clone().into_iter().for_each(|below| self.want(below, &path[1..]));
+    }
+
+    fn render(&self, index: usize) -> Row {
+        let node = &self.nodes[index];
+        let mut row = node.row.clone();
+        for relation in self.relations(index) {
+            let Some(below) = node.below.get(relation.name) else { continue };
+            let is_repeated = |below: usize| self.nodes[below].first.is_some();
+            let render = |&below: &usize| {
+                let mut related = self.render(below);
+                if is_repeated(below) && self.tables.repeats == Repeats::Stub {
+                    let keys = self.policy.schema.models[relation.target].keys;
+                    related.retain(|name, _| keys.contains(&&**name) || relation.joins.iter().any(|it| it.1 == name));
+                }
+                Value::from(related)
+            };
+            let value = match below.first() {
+                _ if relation.side == Side::Many => below.iter().map(render).collect(),
+                Some(&below) if is_repeated(below) && self.tables.repeats == Repeats::LeftOut => continue,
+                Some(below) => render(below),
+                None if self.tables.omits_nulls && relation.columns().any(|column| row[column].is_null()) => continue,
+                None => Value::Null,
+            };
+            row.insert(relation.name.to_owned(), value);
+        }
+        row
+    }
+}
