@@ -67,6 +67,8 @@ impl<'a> Folder<'a> {
             Expression::Source(Source::Row(_)) => {
                 return self.row.map_or(open(Root::Model), |row| Ok(Folded::Known(row)));
             }
+            // Not `Root::Model`, of which simplification assumes that a field with a value was sent.
+            Expression::Source(Source::Stored) if self.unknown == Unknown::BothRows => return open(Root::Before),
             Expression::Source(Source::Sent) if self.unknown == Unknown::BothRows => return open(Root::After),
             Expression::Source(Source::Stored | Source::Sent) if self.unknown != Unknown::Nothing => {
                 return open(Root::Model);
