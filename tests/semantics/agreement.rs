@@ -91,7 +91,7 @@ fn a_bulk_update_selects_and_writes_as_the_row_check() {
     let tally = worlds(25, Generator::schema, |world| {
         for _ in 0..10 {
             let (model, request) = stored_question(world, &[Kind::Update, Kind::Upsert]);
-            let update = world.compiled.request(&world.asking).unwrap().bulk_update().unwrap();
+            let Some(update) = world.bulk_update(&request) else { continue };
             let outcome = decide(&world.compiled, &request);
             if outcome["decision"] == "conditional" {
                 assert_eq!(

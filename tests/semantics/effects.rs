@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use policy_runtime::{DenialCode, Policy};
 use policy_tests::compile;
-use policy_tests::generate::{Generator, Row, Schema};
+use policy_tests::generate::{Generator, PREDICATES, Row, Schema};
 use policy_tests::ways::{Answer, canonical};
 use serde_json::json;
 
@@ -22,7 +22,15 @@ struct Probe {
 }
 
 impl Probe {
-    fn new(world: &World) -> Self {
+    fn new(world: &mut World) -> Self {
+        // What `_can` says would change with the rules, so no `readonly` may ask it.
+        let is_let = |text: &String| text.starts_with("let ");
+        let lets_delegate = world.policy.declarations.iter().any(|text| is_let(text) && text.contains("_can"));
+        let delegates =
+            |text: &str| text.contains("_can") || lets_delegate && PREDICATES.iter().any(|it| text.contains(it));
+        world.policy.declarations.retain(|text| !(text.starts_with("readonly ") && delegates(text)));
+        world.compiled = compile(&world.policy.source());
+
         let source = world.policy.source();
         let readonly = source.lines().filter_map(|line| line.strip_prefix("readonly ")?.split_once(" on "));
         let (mut rules, mut lines) = (Vec::new(), vec!["default allow".to_owned()]);

@@ -1,6 +1,6 @@
 //! Structs and `serde_json` values are read by other code than JSON text is, and must give the same decisions.
 
-use policy_runtime::{Action, Caller, Decision, Needs, Record, Refusal};
+use policy_runtime::{Action, Caller, Decision, Record, Refusal};
 use policy_tests::generate::{ACTIONS, Generator, Kind, Options, Row, Schema};
 use policy_tests::oracle::{Answer, Attributes, Datum};
 use policy_tests::ways::caller;
@@ -8,6 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use crate::loader::Loader;
 use crate::records::{Context, Doc, Member, PlainDoc, PlainUser, Project, User};
 use crate::world::{TABLE_SIZE, Tally, World, decide, with, worlds};
 
@@ -159,7 +160,8 @@ impl Trial<'_> {
         let answer = self.answer(&[("before", &before), ("after", &after)]);
         let stored = self.caller.update(action, &R::of(&before), R::of(&after));
         let relations = &self.world.policy.schema.models[self.model].relations;
-        if R::IS_STRUCT || relations.iter().all(|relation| before.get(relation.name) == after.get(relation.name)) {
+        let is_brought = |name| after.get(name).is_some_and(|rows| before.get(name) != Some(rows));
+        if R::IS_STRUCT || !relations.iter().any(|relation| is_brought(relation.name)) {
             self.compare("update", stored, &answer);
             let is_unchanged = answer.row.map(filled) == Some(self.attributes(&after));
             self.compare_as_it_is(
@@ -258,8 +260,11 @@ fn a_row_with_only_what_the_action_needs_gets_the_same_decision() {
             let name = |key: &str| request[key].as_str().unwrap();
             let needs = strict.action::<Value>(name("model"), name("action")).unwrap().needs();
             let index = world.random.rng.usize(..TABLE_SIZE);
-            let row = json!(world.stored(model, index));
-            let lean = with(&request, key, only(&needs, &row));
+            let row = world.tables.rows[model][index].clone();
+            let mut lean = with(&request, key, Loader::new(world, &needs).row(model, &row, &needs));
+            if let Some(related) = lean.get_mut("user_related") {
+                *related = Loader::new(world, &needs).user_related(&request).into();
+            }
             world.asking = json!(lean).to_string();
             let (outcome, answer) = (decide(&strict, &lean), world.oracle.decide(&with(&request, key, row)));
             assert_eq!(
@@ -275,15 +280,4 @@ fn a_row_with_only_what_the_action_needs_gets_the_same_decision() {
         }
     });
     tally.require(&["allow, 0 relations", "allow, 1 relations", "deny, 1 relations"]);
-}
-
-fn only(needs: &Needs, rows: &Value) -> Value {
-    match rows {
-        Value::Array(rows) => rows.iter().map(|row| only(needs, row)).collect(),
-        Value::Object(row) => {
-            let relations = needs.relations.iter().map(|(name, needs)| (name, only(needs, &row[name])));
-            needs.fields.iter().map(|name| (name, row[name].clone())).chain(relations).collect()
-        }
-        _ => Value::Null,
-    }
 }

@@ -13,6 +13,7 @@ mod effects;
 mod embedding;
 mod folding;
 mod guarantees;
+mod loader;
 mod machine;
 mod records;
 mod replay;

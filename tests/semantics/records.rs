@@ -28,7 +28,7 @@ records! {
     }
 
     #[serde(rename_all = "snake_case")]
-    enum Level { Admin, Draft, Viewer, Writer }
+    enum Level { Admin, Draft, Review, Viewer }
 
     struct OrgId(i64);
 

@@ -170,8 +170,8 @@ fn a_patch_does_not_confirm_a_guess_at_a_hidden_owner() {
                 continue;
             }
             assert_eq!(if_right, if_wrong);
-            let update = world.compiled.request(&json!(guessing).to_string()).unwrap().bulk_update().unwrap();
-            for row in [right, wrong] {
+            let update = world.bulk_update(&guessing);
+            for (update, row) in update.iter().flat_map(|update| [(update, right.clone()), (update, wrong.clone())]) {
                 assert_eq!(update.filter().matches(&row.into()), Ok(if_right.is_allowed()), "the bulk update");
             }
             world.tally.add(format!("hidden: {} without the guess, {} with it", without_guess.name(), if_right.name()));

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::env;
 
-use policy_runtime::Policy;
+use policy_runtime::{BulkUpdate, Policy};
 use policy_tests::compile;
 use policy_tests::generate::{ACTIONS, Generator, Kind, Options, RandomPolicy, Repeats, Row, Schema, Tables, Type};
 use policy_tests::oracle::Oracle;
+use policy_tests::ways::is_too_partial;
 use serde_json::{Value, json};
 
 pub const TABLE_SIZE: usize = 8;
@@ -102,6 +103,12 @@ impl World {
     fn with_user_rows(&self, mut request: Row) -> Row {
         request.extend(self.tables.user_related(&self.policy, &request).map(|rows| ("user_related".to_owned(), rows)));
         request
+    }
+
+    /// Nothing if the patch has a record of which only some members may be written.
+    pub fn bulk_update(&self, request: &Row) -> Option<BulkUpdate<Value>> {
+        let update = self.compiled.request(&json!(request).to_string()).unwrap().bulk_update();
+        (!update.as_ref().is_err_and(|error| is_too_partial(error.message()))).then(|| update.unwrap())
     }
 
     /// A struct has all its fields, so it cannot be a stub.

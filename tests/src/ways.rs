@@ -75,6 +75,11 @@ fn is_blank(value: &Value) -> bool {
     value.is_null() || value.as_array().is_some_and(Vec::is_empty)
 }
 
+/// Whether an error refuses a bulk update for a record of which only some members may be written.
+pub fn is_too_partial(message: &str) -> bool {
+    ["meta", "items"].iter().any(|record| message.starts_with(&format!("patch: only some members of `{record}`")))
+}
+
 /// The caller of a JSON request, with the user and the context given apart so that they can be structs.
 pub fn caller<'a, U: Record>(
     policy: &'a Policy,
@@ -246,6 +251,9 @@ impl<'a, R: RowType> Comparison<'a, R> {
         self.assert_same("patch", caller.patch(action, &before, patch.clone()));
         assert_explains(&caller.explain_patch(action, &before, patch), self.expected);
         let update = caller.bulk_update(action, patch);
+        if update.as_ref().is_err_and(|error| is_too_partial(error.message())) {
+            return;
+        }
         self.assert_selects(update.as_ref().ok().and_then(|update| update.filter().matches(&before).ok()));
         let (Ok(update), Some(stored)) = (update, &self.expected.row) else { return };
         let unchecked = self.policy.skip_all_checks("to drop the related rows").patch(action, &before, json!({}));

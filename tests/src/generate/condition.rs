@@ -151,6 +151,10 @@ impl Conditions<'_> {
         let place = self.descend(start);
         let test = self.test(&place, depth, loops + usize::from(within.is_none()));
         self.note(&place);
+        // The compiler refuses to compare a parameter with itself.
+        if self.parameters.iter().any(|it| place.path == [it.name] && test.contains(it.name)) {
+            return self.entry(element, depth, loops);
+        }
         let is_word = |step: &String| step.chars().all(|character| character.is_alphanumeric() || character == '_');
         match place.path.as_slice() {
             [] => test,

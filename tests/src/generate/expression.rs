@@ -73,6 +73,7 @@ impl Conditions<'_> {
         match parameter.of {
             Type::Scalar(_) if self.random.chance(10) => "null".to_owned(),
             Type::Scalar(Scalar::Enum(_, values)) => self.random.pick(values).to_owned(),
+            Type::Scalar(Scalar::Int) => self.random.rng.i64(0..4).to_string(),
             Type::Scalar(scalar) => self.random.written(scalar),
             _ => self.random.value(&parameter.of).to_string(),
         }
@@ -115,7 +116,8 @@ impl Conditions<'_> {
                 .unwrap_or_else(|| if self.scope.caller { "now".to_owned() } else { "model.deleted_at".to_owned() });
             let unit = self.random.pick(&["1s", "1d", "1h30m", "1w"]);
             return match self.random.rng.u32(..10) {
-                0..4 => format!("{time} {sign} {} * {unit}", self.number(Scalar::Int, 1)),
+                // A constant duration cannot be longer than a thousand years.
+                0..4 => format!("{time} {sign} {} * {unit}", self.plain_reference(Scalar::Int).unwrap_or("2".into())),
                 4 if self.scope.everything => format!("{time} {sign} grace"),
                 5 => format!("{time} {sign} {unit} - 1d"),
                 _ => format!("{time} {sign} {unit}"),

@@ -9,10 +9,13 @@ use std::collections::BTreeSet;
 use super::condition::{Conditions, Place, Scope, Shape};
 use super::expression::signature;
 use super::policy::Writer;
-use super::{Field, Relation, Side};
+use super::{Field, RandomPolicy, Relation, Side};
 
 /// Paths of relations. One may start with `USER`, and end with the name of a predicate that is applied to its rows.
 pub type Paths = BTreeSet<Vec<&'static str>>;
+
+/// The names of the `let`s that may be recursive.
+pub const PREDICATES: [&str; 4] = ["inherits", "reaches", "descends", "passes"];
 
 pub(super) const USER: &str = "user";
 
@@ -26,6 +29,24 @@ pub(super) struct Predicate {
     rank: usize,
     /// The related rows that it reads.
     pub paths: Paths,
+    /// The names of the predicates that it applies.
+    uses: BTreeSet<&'static str>,
+}
+
+impl RandomPolicy {
+    pub(super) fn predicate(&self, name: &str) -> Option<&Predicate> {
+        self.predicates.iter().find(|predicate| predicate.name == name)
+    }
+
+    /// Whether it is a `let` that is on no cycle of `let`s, and so just stands for its body.
+    pub(super) fn is_expanded(&self, predicate: &Predicate) -> bool {
+        let mut reached = predicate.uses.clone();
+        for _ in &self.predicates {
+            let lets = self.predicates.iter().filter(|other| other.action.is_none() && reached.contains(other.name));
+            reached.extend(lets.flat_map(|other| &other.uses).collect::<Vec<_>>());
+        }
+        predicate.action.is_none() && !reached.contains(predicate.name)
+    }
 }
 
 impl Writer<'_> {
@@ -35,18 +56,18 @@ impl Writer<'_> {
             return;
         }
         let mut rank = 0;
-        for name in ["inherits", "reaches", "descends", "passes"].into_iter().take(self.random.rng.usize(1..=4)) {
+        for name in PREDICATES.into_iter().take(self.random.rng.usize(1..=4)) {
             let model = self.random.pick(&[0, 0, 0, 0, 1, 1, 2, 3]) % self.policy.schema.models.len();
             let actions = ["read", "read", "read", "list", "update", "update", "create", "save", "delete", "approve"];
             let action = self.random.chance(65).then(|| self.random.pick(&actions));
             let has_parameter = action.is_none() && options.abbreviations && self.random.chance(40);
             let parameters = self.parameters(has_parameter.into());
             if action.is_none() || self.predicates_of(|other, its| (other, Some(its)) == (model, action)) == 0 {
-                self.policy.predicates.push(Predicate { name, model, action, parameters, rank, paths: Paths::new() });
+                let (paths, uses) = Default::default();
+                self.policy.predicates.push(Predicate { name, model, action, parameters, rank, paths, uses });
             }
             rank += usize::from(self.random.chance(40));
         }
-        self.policy.is_recursive = options.recursion;
     }
 
     /// A bit for each predicate that is a chosen action on a model.
@@ -114,6 +135,9 @@ impl Conditions<'_> {
         }
         end.relations.get_or_insert_default().push(predicate.name);
         self.note(&end);
+        if self.scope.is_let {
+            self.policy.predicates[first].uses.insert(predicate.name);
+        }
 
         // The condition on each row of the route from the last, both as an entry and whole.
         let (mut entry, mut whole) = match predicate.action {

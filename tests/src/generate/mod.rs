@@ -25,7 +25,8 @@ mod values;
 
 use std::ops::RangeInclusive;
 
-pub use nesting::Repeats;
+pub use hierarchy::PREDICATES;
+pub use nesting::{Repeats, user_keys};
 pub use policy::{ACTIONS, Kind, RandomPolicy};
 pub use schema::{Field, Model, Relation, Scalar, Schema, Side, Type};
 pub use tables::{Row, Tables};

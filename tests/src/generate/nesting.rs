@@ -10,7 +10,8 @@ use super::{RandomPolicy, Relation, Row, Side, Tables};
 /// How many rows a tree may have before it stops repeating them whole.
 const MANY_ROWS: usize = 60;
 
-/// What stands for a related row that is already on the path to it.
+/// What stands for a related row that is already on the path to it, below a row that `_can` or a recursive `let` is
+/// applied to. The rows that a rule names by a path of its own are always whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Repeats {
     /// The row again with its related rows, until a recursion comes back to where it has been.
@@ -40,7 +41,7 @@ impl Tables {
         let mut tree = self.tree(policy, Some(model), stored, true, paths);
         let before = tree.render(0);
         let root = tree.add(Some(model), new, Some(0), false);
-        paths.iter().for_each(|path| tree.want(root, path));
+        tree.load(root, paths);
         // The new related rows may lean on the stored row, if that has all they need.
         let mut after = if tree.render(0) == before { tree.render(root) } else { self.nested_new(policy, model, new) };
         for relation in &policy.schema.models[model].relations {
@@ -54,12 +55,7 @@ impl Tables {
 
     /// The `user_related` of a request, unless it has no user or the policy reads none of the user's rows.
     pub fn user_related(&self, policy: &RandomPolicy, request: &Row) -> Option<Value> {
-        let claims = request["user"].as_object().filter(|_| !policy.user_paths.is_empty())?;
-        let number = |claim: &str| match claims.get(claim) {
-            Some(Value::String(digits)) => digits.parse().unwrap(),
-            other => other.cloned().unwrap_or_default(),
-        };
-        let keys = Row::from_iter([("id".to_owned(), number("sub")), ("home_id".to_owned(), number("home_id"))]);
+        let keys = user_keys(request).filter(|_| !policy.user_paths.is_empty())?;
         let mut related = self.tree(policy, None, &keys, false, &policy.user_paths).render(0);
         related.retain(|name, _| !keys.contains_key(name));
         Some(related.into())
@@ -73,17 +69,29 @@ impl Tables {
         is_stored: bool,
         paths: &Paths,
     ) -> Tree<'a> {
-        let mut tree = Tree { tables: self, policy, nodes: Vec::new() };
+        let mut tree = Tree { tables: self, policy, nodes: Vec::new(), applied: None };
         tree.add(model, row, None, is_stored);
-        paths.iter().for_each(|path| tree.want(0, path.strip_prefix(&[USER]).unwrap_or(path)));
+        tree.load(0, paths);
         tree
     }
+}
+
+/// The attributes that join the rows of a request's user, if it has one.
+pub fn user_keys(request: &Row) -> Option<Row> {
+    let claims = request["user"].as_object()?;
+    let number = |claim: &str| match claims.get(claim) {
+        Some(Value::String(digits)) => digits.parse().unwrap(),
+        other => other.cloned().unwrap_or_default(),
+    };
+    Some(Row::from_iter([("id".to_owned(), number("sub")), ("home_id".to_owned(), number("home_id"))]))
 }
 
 struct Tree<'a> {
     tables: &'a Tables,
     policy: &'a RandomPolicy,
     nodes: Vec<Node<'a>>,
+    /// While the rules' own paths are loaded: the predicates on related rows, which come after.
+    applied: Option<Vec<(usize, &'static str)>>,
 }
 
 struct Node<'a> {
@@ -91,6 +99,7 @@ struct Node<'a> {
     model: Option<usize>,
     row: &'a Row,
     is_stored: bool,
+    is_related: bool,
     above: Option<usize>,
     /// The earlier place of this row on the path, if that is to hold its related rows.
     first: Option<usize>,
@@ -102,8 +111,17 @@ impl<'a> Tree<'a> {
     fn add(&mut self, model: Option<usize>, row: &'a Row, above: Option<usize>, is_stored: bool) -> usize {
         let index = self.nodes.len();
         let (below, wanted) = Default::default();
-        self.nodes.push(Node { model, row, is_stored, above, first: None, below, wanted });
-        if is_stored && (self.tables.repeats != Repeats::Whole || self.policy.is_recursive && index > MANY_ROWS) {
+        self.nodes.push(Node {
+            model,
+            row,
+            is_stored,
+            is_related: is_stored && index > 0,
+            above,
+            first: None,
+            below,
+            wanted,
+        });
+        if is_stored && self.applied.is_none() && (self.tables.repeats != Repeats::Whole || index > MANY_ROWS) {
             self.nodes[index].first = self.earlier(index).pop();
         }
         index
@@ -125,15 +143,28 @@ impl<'a> Tree<'a> {
         self.nodes[index].model.map_or(&schema.user_relations, |model| &schema.models[model].relations)
     }
 
+    fn load(&mut self, root: usize, paths: &Paths) {
+        self.applied = Some(Vec::new());
+        paths.iter().for_each(|path| self.want(root, path.strip_prefix(&[USER]).unwrap_or(path)));
+        self.applied.take().into_iter().flatten().for_each(|(index, name)| self.want(index, &[name]));
+    }
+
     /// Loads the rows along a path of relations, which may end in the name of a predicate.
     fn want(&mut self, index: usize, path: &[&'static str]) {
         let index = self.nodes[index].first.unwrap_or(index);
+        let predicate = path.first().and_then(|name| self.policy.predicate(name));
+        if let (Some(applied), Some(predicate)) = (&mut self.applied, predicate)
+            && self.nodes[index].is_related
+            && !self.policy.is_expanded(predicate)
+        {
+            return applied.push((index, predicate.name));
+        }
         if path.is_empty() || !self.nodes[index].wanted.insert(path.to_vec()) {
             return;
         }
-        if let Some(predicate) = self.policy.predicates.iter().find(|predicate| predicate.name == path[0]) {
+        if let Some(predicate) = predicate {
             let has_it = |other: &usize| self.nodes[*other].wanted.contains(path);
-            if !self.nodes[index].is_stored || !self.earlier(index).iter().any(has_it) {
+            if self.applied.is_some() || !self.nodes[index].is_stored || !self.earlier(index).iter().any(has_it) {
                 predicate.paths.iter().for_each(|path| self.want(index, path));
             }
             return;
@@ -163,6 +194,8 @@ impl<'a> Tree<'a> {
             };
             let value = match below.first() {
                 _ if relation.side == Side::Many => below.iter().map(render).collect(),
+                // A struct that is patched would keep the relation of the stored row.
+                first if !node.is_stored => first.map_or(Value::Null, render),
                 Some(&below) if is_repeated(below) && self.tables.repeats == Repeats::LeftOut => continue,
                 Some(below) => render(below),
                 None if self.tables.omits_nulls && relation.columns().any(|column| row[column].is_null()) => continue,

@@ -39,8 +39,6 @@ pub struct RandomPolicy {
     /// Those that start at the user.
     pub(super) user_paths: Paths,
     pub(super) predicates: Vec<Predicate>,
-    /// Whether some predicate may depend on itself.
-    pub is_recursive: bool,
     pub(super) templates: Vec<Template>,
     pub(super) plain_roles: Vec<String>,
     /// The few plain roles that most rules name and most users claim.
@@ -71,7 +69,6 @@ impl Generator {
             relation_paths: vec![Paths::new(); schema.models.len()],
             user_paths: Paths::new(),
             predicates: Vec::new(),
-            is_recursive: false,
             templates: Vec::new(),
             busy_roles: self.some(&plain_roles, 4..=4),
             plain_roles,

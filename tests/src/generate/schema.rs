@@ -23,7 +23,7 @@ pub(super) const STATUS: Scalar = Scalar::Enum("Status", &["draft", "review", "p
 /// Shares values with `Status` at other positions, so that comparing positions goes wrong.
 pub(super) const PHASE: Scalar = Scalar::Enum("Phase", &["review", "draft", "Draft", "a"]);
 /// Is ordered, and not as its values' texts are.
-pub(super) const LEVEL: Scalar = Scalar::Enum("Level", &["viewer", "writer", "draft", "admin"]);
+pub(super) const LEVEL: Scalar = Scalar::Enum("Level", &["viewer", "review", "draft", "admin"]);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Type {
@@ -322,7 +322,7 @@ impl Generator {
         let common = common_fields();
         for model in &mut schema.models {
             let is_free = |field: &Field| !Schema::is_link(field.name) && !common.contains(field);
-            model.fields.retain(|field| !is_free(field) || self.chance(85));
+            model.fields.retain(|field| !is_free(field) || field.name == "user_id" || self.chance(85));
             for field in &mut model.fields {
                 if is_free(field) && self.chance(30) {
                     field.optional = !field.optional;
