@@ -21,7 +21,7 @@ fn every_policy_is_free_of_warnings_formatted_and_passes_its_tests() {
 
 #[test]
 fn the_applications_test_every_rule() {
-    in_examples("policyc test --require-coverage blog/blog.policy projects/projects.policy service/tickets.policy")
+    in_examples("policyc test --require-coverage blog/blog.policy drive/drive.policy projects/projects.policy service/tickets.policy")
         .exits(0);
 }
 
@@ -39,4 +39,11 @@ fn the_blog_shows_a_mask_a_refusal_a_readonly_field_and_a_filter() {
 fn the_projects_decide_through_relations() {
     let ran = in_examples("policyc eval projects/projects.policy projects/requests.jsonl");
     assert_eq!(ran.exits(0).decisions(), ["allow", "deny", "conditional"]);
+}
+
+#[test]
+fn the_drive_decides_through_folders_groups_and_links() {
+    let ran = in_examples("policyc eval drive/drive.policy drive/requests.jsonl");
+    assert_eq!(ran.exits(0).decisions(), ["allow", "deny", "allow", "conditional"]);
+    assert_eq!(ran.json()[2]["row"], json!({"id": 1, "name": "roadmap.md", "parent_id": 2}));
 }
