@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::SCHEMA;
 use crate::editor::{Editor, range};
+use crate::{DRIVE, SCHEMA};
 
 /// A source, then the labels that are offered. `...` ends a list that gives only the first ones.
 const CASES: &[(&str, &str)] = &[
@@ -20,7 +20,7 @@ const CASES: &[(&str, &str)] = &[
     ("allow read on page when model.|", "id owner_id status locked tags project_id project"),
     ("allow read on page, project when { before.|", "id"),
     ("allow read on page when { model.project.na| }", "id name pages"),
-    ("allow read on page when { model: { project: { |", "id name pages _and _or _not"),
+    ("allow read on page when { model: { project: { |", "id name pages _can _and _or _not model ..."),
     (
         "allow read on page when {\n  id: 1\n  |\n}",
         "model before after user context action namespace now banned mine id ...",
@@ -28,7 +28,7 @@ const CASES: &[(&str, &str)] = &[
     ("allow read on page when { owner_id: user.|", "id roles org_id X-PLAN"),
     ("allow read on page when [{ id: 1 }, { context.params.|", "identity"),
     ("allow read on page when { model.owner_id: { _|", "_eq _neq _lt _lte _gt _gte _in _nin _and _or _not"),
-    ("allow read on page when { tags: { |", "_eq _neq _some _all _and _or _not"),
+    ("allow read on page when { tags: { |", "_eq _neq _some _all _count _where _and _or _not"),
     ("allow read on page when { locked: |", "true false null model ..."),
     ("allow read on page when { \"model.status\": |", "draft published null ..."),
     ("allow read on page when { _not: { status: { _in: [draft, \"|", "draft published"),
@@ -42,7 +42,7 @@ const CASES: &[(&str, &str)] = &[
     ("readonly id, | on project", "id name"),
     ("actions write = [create, |", "read list ..."),
     ("acl { editor, |", "editor ..."),
-    ("model tag { id: |", "Bool Int Float String Uuid Timestamp Json Status tag project page"),
+    ("model tag { id: |", "Bool Int Float Decimal String Uuid Timestamp Date Ip Json Status tag project page"),
     ("model tag { id: Int |", "key generated column by"),
     ("model tag { id: Int key, owner | }", "id"),
     ("model tag { gone: Bool, state deleted when { model.| } }", "gone"),
@@ -53,6 +53,40 @@ const CASES: &[(&str, &str)] = &[
     ("test \"t\" { expect: { code: |", "no_grant restricted denied field"),
     ("allow read on page // to |", ""),
     ("allow read on page because \"|\"", ""),
+];
+
+/// The same, with the schema `DRIVE`.
+const DRIVE_CASES: &[(&str, &str)] = &[
+    ("allow read on folder when { parent: { _can: |", "read list create update delete undelete chown share"),
+    ("allow read on folder when { _can: |", "read list create update delete undelete chown share"),
+    ("allow read on folder when { office: { |", "_eq _neq _in _nin _within _and _or _not"),
+    ("allow read on folder when { size: { |", "_eq _neq _lt ..."),
+    ("allow read on folder when { size: { _lt: (1 + model.|", "id parent_id ..."),
+    ("allow read on folder when { parent: { seats: { _some: { level: { |", "_eq _neq _lt ..."),
+    ("allow read on folder when { seats: { _count: { |", "_eq _neq _lt _lte _gt _gte _in _nin ..."),
+    ("allow read on folder when { seats: { _where: { |", "user_id folder_id level _can _and _or _not element ..."),
+    ("allow read on folder when { seats: { _some: { element.level: |", "viewer editor null element model ..."),
+    ("allow read on folder when { user.seats: { _some: { model.id: element.|", "user_id folder_id level"),
+    ("allow read on folder when { notes: { _some: { author: { |", "name _and _or _not"),
+    ("allow read on folder when { id: element.|", ""),
+    ("allow read on folder when { parent: has(1, |", "viewer editor ..."),
+    ("allow read on folder when has(|", "null model ..."),
+    ("allow read on folder fields [id, notes.|", "text author"),
+    ("allow read on folder fields [notes.author.|]", "name"),
+    ("allow read on folder fields [parent.|]", ""),
+    ("let big(bound: |", "Bool Int Float Decimal String Uuid Timestamp Date Ip Json Level"),
+    ("let big(bound: Int |", ""),
+    ("let big(bound: Int) = { size: { _gt: | } }", "null bound model ..."),
+    ("let high(level_of: Level) = { level_of: | }", "viewer editor ..."),
+    ("enum Size |", "ordered"),
+    ("context { orgs: [String] |", "from split keys"),
+    ("user { orgs: [String] |", "by from split keys"),
+    ("user { id: Int, home: folder? by | }", "id"),
+    ("model tag { a: Int, b: Int, seat: seat by [a, |] }", "a b"),
+    ("model tag { id: Int key, seat: seat? by seat.| }", "user_id folder_id level"),
+    ("test \"t\" { user_related: { |", "seats"),
+    ("test \"t\" { user_related: { seats: [{ level: |", "viewer editor null"),
+    ("test \"t\" { model: folder, expect: { visible: [notes.|", "text author"),
 ];
 
 fn complete(editor: &mut Editor, source: &str) -> Vec<Value> {
@@ -68,9 +102,19 @@ fn editor() -> Editor {
 
 #[test]
 fn each_place_offers_what_fits_there() {
-    let mut editor = editor();
+    check(editor(), CASES);
+}
+
+#[test]
+fn hierarchies_counts_and_parameters_are_completed() {
+    let editor = Editor::start();
+    editor.save("schema.policy", DRIVE);
+    check(editor, DRIVE_CASES);
+}
+
+fn check(mut editor: Editor, cases: &[(&str, &str)]) {
     let mut wrong = Vec::new();
-    for (source, expected) in CASES {
+    for (source, expected) in cases {
         let items = complete(&mut editor, source);
         let labels = items.iter().map(|item| item["label"].as_str().unwrap()).collect::<Vec<_>>().join(" ");
         if !expected.strip_suffix("...").map_or(labels == *expected, |start| labels.starts_with(start)) {
@@ -100,7 +144,7 @@ fn an_edit_replaces_what_is_typed_and_quotes_what_needs_it() {
 fn every_prefix_of_a_policy_gets_an_answer() {
     let mut editor = Editor::start();
     let source =
-        format!("{SCHEMA}allow * on page when {{ tags: {{ _some: \"é\" }}, id: f(now - 1d) }} }} ] fields [id]");
+        format!("{DRIVE}{SCHEMA}allow * on page when {{ tags: {{ _some: \"é\" }}, id: f(now - 1d) }} }} ] fields [id]");
     for (end, _) in source.char_indices().step_by(3) {
         assert!(editor.ask_at("completion", "main.policy", &format!("{}|", &source[..end])).is_array());
     }

@@ -28,3 +28,22 @@ extern banned(): [Int]
 let mine = { model.owner_id: user.id }
 sample first: page = { id: 1 }
 "#;
+
+/// A schema with hierarchies, parameters and the user's own rows.
+const DRIVE: &str = r#"user { id: Int?, seats: [seat] by user_id }
+enum Level ordered { viewer, editor }
+model seat { user_id: Int, folder_id: Int, level: Level }
+model folder {
+  id: Int key
+  parent_id: Int?
+  parent: folder? by parent_id
+  seats: [seat] by folder_id
+  size: Decimal
+  office: Ip
+  notes: [{ text: String, author: { name: String } }]
+}
+action share
+actions write = [create, update]
+// Holds a seat on the folder or above it.
+let has(times: Int, least: Level) = [{ seats: { _where: { level: { _gte: least } }, _count: times } }, { parent: has(times, least) }]
+"#;

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::SCHEMA;
 use crate::editor::{Editor, range};
+use crate::{DRIVE, SCHEMA};
 
 fn ask(editor: &mut Editor, method: &str, source: &str) -> Value {
     editor.save("schema.policy", SCHEMA);
@@ -45,4 +45,37 @@ fn definitions_are_found_across_imports() {
     }
     let imported = editor.ask_at("definition", "main.policy", "import \"sch|ema.policy\"");
     assert_eq!(imported[0]["uri"], editor.uri("schema.policy"));
+}
+
+#[test]
+fn names_in_hierarchies_counts_and_parameters_are_known() {
+    let mut editor = Editor::start();
+    editor.save("schema.policy", DRIVE);
+    let mut wrong = Vec::new();
+    // A source, a part of its hover, and the line of its definition.
+    for (source, part, line) in [
+        ("allow read on folder when { parent: { _can: sh|are } }", "share", Some(12)),
+        ("allow read on folder when { parent: { _c|an: share } }", "this action", None),
+        ("allow read on folder when { seats: { _co|unt: 1 } }", "number of elements", None),
+        ("allow read on folder when { office: { _wi|thin: \"::/0\" } }", "inside this network", None),
+        ("allow read on folder when { parent: { si|ze: 1 } }", "size: Decimal", Some(8)),
+        ("allow read on folder when { size: 1 + model.si|ze * 2 }", "size: Decimal", Some(8)),
+        ("allow read on folder when { seats: { _where: { le|vel: editor }, _count: 1 } }", "level: Level", Some(2)),
+        ("allow read on folder when { seats: { _some: { ele|ment.level: editor } } }", "model seat", Some(2)),
+        ("allow read on folder when { user.se|ats: { _some: {} } }", "[seat]", Some(0)),
+        ("allow read on folder when h|as(1, viewer)", "// Holds a seat", Some(15)),
+        ("allow read on folder when h|as(1, viewer)", "has(times: Int, least: Level)", Some(15)),
+        ("allow read on folder when has(1, vie|wer)", "viewer", Some(1)),
+        ("allow read on folder fields [notes.author.na|me]", "name: String", Some(10)),
+        ("let big(bound: Int) = { size: bo|und }  allow read on folder when big(1)", "bound: Int", Some(1)),
+        ("let high(least: Le|vel) = { least: editor }", "enum Level ordered", Some(1)),
+        ("model tag { id: Int key, seat: seat? by seat.us|er_id }", "user_id: Int", Some(2)),
+    ] {
+        let source = format!("import \"schema.policy\"\n{source}");
+        let [hover, found] = ["hover", "definition"].map(|method| editor.ask_at(method, "main.policy", &source));
+        if !hover.to_string().contains(part) || found[0]["range"]["start"]["line"].as_u64() != line {
+            wrong.push(format!("{source}: {hover} {found}"));
+        }
+    }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }

@@ -21,6 +21,8 @@ pub struct Level {
     pub opener: Option<TokenKind>,
     /// The current entry so far. A closed bracket appears as its closer alone.
     pub entry: Vec<Item>,
+    /// How many entries stand before it.
+    pub position: usize,
 }
 
 impl Level {
@@ -60,8 +62,13 @@ impl Level {
         let is_unfinished =
             self.entry.last().is_some_and(|item| matches!(item.kind, TokenKind::Colon | TokenKind::Dot));
         if self.opener.is_some() && !is_unfinished {
-            self.entry.clear();
+            self.end_entry();
         }
+    }
+
+    fn end_entry(&mut self) {
+        self.position += usize::from(!self.entry.is_empty());
+        self.entry.clear();
     }
 }
 
@@ -102,7 +109,7 @@ impl Cursor {
             text: token.name(source).unwrap_or(token.text(source).into()).into_owned(),
         };
 
-        let mut levels = vec![Level { opener: None, entry: Vec::new() }];
+        let mut levels = vec![Level { opener: None, entry: Vec::new(), position: 0 }];
         let mut previous_end = None;
         for token in tokens.clone().take_while(|token| token.span.start < typed.start) {
             advance(&mut levels, *token, item(token));
@@ -153,8 +160,8 @@ fn advance(levels: &mut Vec<Level>, token: Token, item: Item) {
         level.start_line();
     }
     match token.kind {
-        kind if kind.opens() => levels.push(Level { opener: Some(kind), entry: Vec::new() }),
-        TokenKind::Comma if level.opener.is_some() => level.entry.clear(),
+        kind if kind.opens() => levels.push(Level { opener: Some(kind), entry: Vec::new(), position: 0 }),
+        TokenKind::Comma if level.opener.is_some() => level.end_entry(),
         _ => level.entry.push(item),
     }
 }

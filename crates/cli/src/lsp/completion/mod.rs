@@ -59,13 +59,14 @@ impl Completer<'_> {
         let Some(innermost) = inside.last() else { return self.outside_brackets(head) };
         match self.cursor.keyword() {
             "model" | "user" | "context" | "extern" => self.in_fields(inside),
+            "let" if !head.entry.iter().any(|item| item.text == "=") => self.in_fields(inside),
             "enum" => Vec::new(),
             "actions" => self.schema.actions(),
             "acl" if innermost.key().is_none() => self.schema.roles(),
             "acl" => Vec::new(),
             "test" => self.in_test(inside),
             "sample" => self.in_data(self.sampled(), inside),
-            _ if head.lead() == "fields" => self.schema.own_fields(&self.cursor.models()),
+            _ if head.lead() == "fields" => self.in_field_list(),
             _ => self.in_condition(&self.cursor.levels),
         }
     }
@@ -104,7 +105,8 @@ impl Completer<'_> {
     }
 
     fn in_fields(&self, levels: &[Level]) -> Vec<Offer> {
-        let is_model = self.cursor.keyword() == "model";
+        let keyword = self.cursor.keyword();
+        let is_model = keyword == "model";
         let opens_with =
             |level: &Level, word| level.entry.first().is_some_and(|item| item.is_word(word)) && level.key().is_none();
         match levels {
@@ -115,23 +117,36 @@ impl Completer<'_> {
             [member] if opens_with(member, "owner") && member.entry.len() > 2 => self.in_condition(levels),
             [member] if opens_with(member, "owner") => self.schema.own_fields(&self.cursor.models()),
             [member] if member.entry.is_empty() && is_model => keywords(&["owner", "state"]),
+            [member, joins @ ..]
+                if member.has_word("by") && (!joins.is_empty() || matches!(member.lead(), "by" | ".")) =>
+            {
+                self.joining_fields(member, joins.last().unwrap_or(member))
+            }
             [.., last]
                 if last.lead() == ":" || (last.opener == Some(TokenKind::OpenBracket) && last.entry.is_empty()) =>
             {
-                self.schema.types(is_model)
-            }
-            [.., last] if last.lead() == "by" => {
-                // The column of a to-one relation is in this model; that of a to-many one is in the other.
-                let is_to_many = last.entry.iter().any(|item| item.kind == TokenKind::CloseBracket);
-                self.schema.own_fields(&if is_to_many { Vec::new() } else { self.cursor.models() })
+                self.schema.types(is_model || keyword == "user")
             }
             [.., last] if last.key().is_some() && !matches!(last.lead(), "column" | "from" | "split" | ".") => {
-                keywords(MODIFIERS)
-                    .into_iter()
-                    .filter(|offer| matches!(&*offer.label, "from" | "split") != is_model)
-                    .collect()
+                let fits = |offer: &Offer| match &*offer.label {
+                    "from" | "split" | "keys" => matches!(keyword, "user" | "context"),
+                    "by" => matches!(keyword, "user" | "model"),
+                    _ => is_model,
+                };
+                keywords(MODIFIERS).into_iter().filter(fits).collect()
             }
             _ => Vec::new(),
+        }
+    }
+
+    /// What may follow `by`. A to-one relation's column is here, unless a model is named; a to-many one's is in the other.
+    fn joining_fields(&self, member: &Level, innermost: &Level) -> Vec<Offer> {
+        let (named, is_to_many) =
+            (innermost.qualifiers(), member.entry.iter().any(|item| item.kind == TokenKind::CloseBracket));
+        match self.cursor.keyword() {
+            _ if is_to_many || !named.is_empty() => self.schema.own_fields(&named),
+            "user" => offers::fields(&self.schema.split_relations(&self.schema.block("user")).1),
+            _ => self.schema.own_fields(&self.cursor.models()),
         }
     }
 }
@@ -146,6 +161,7 @@ fn continuations(keyword: &str, head: &Level) -> Vec<Offer> {
         "restrict" if !head.has_word("allow") && !head.has_word("deny") => &["on", "in", "allow", "deny"],
         "role" if !head.has_word("when") => &["includes", "when"],
         "roles" => &["from"],
+        "enum" if head.entry.len() == 2 => &["ordered"],
         "model" if head.entry.len() == 2 => &["table"],
         _ => &[],
     };

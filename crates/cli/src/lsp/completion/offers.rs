@@ -30,13 +30,17 @@ pub fn variables(list: &[&str]) -> Vec<Offer> {
     words(list, Kind::Variable)
 }
 
+pub fn parameters(shape: &Shape<'_>) -> Vec<Offer> {
+    // In quotes, such a name would be a string.
+    fields(shape).into_iter().map(|offer| Offer { kind: Kind::Variable, is_name: false, ..offer }).collect()
+}
+
 pub fn enum_values(values: &[Name]) -> Vec<Offer> {
     values.iter().map(|value| named(&value.text, Kind::EnumMember, "enum value")).collect()
 }
 
 pub fn fields(shape: &Shape<'_>) -> Vec<Offer> {
-    let Shape::Record(fields) = shape else { return Vec::new() };
-    fields.iter().map(|(name, of)| named(name, Kind::Field, &spell(of))).collect()
+    shape.fields().iter().map(|(name, of)| named(name, Kind::Field, &spell(of))).collect()
 }
 
 /// What an operator takes on its left.
@@ -46,7 +50,9 @@ enum Left {
     Ordered,
     Scalar,
     Text,
+    Ip,
     List,
+    Row,
     Any,
 }
 
@@ -66,8 +72,12 @@ const OPERATORS: &[(&str, Left, &str)] = &[
     ("_nlike", Left::Text, "does not match the regular expression, in any case"),
     ("_sql_like", Left::Text, "matches the pattern with % and _"),
     ("_sql_ilike", Left::Text, "matches the pattern with % and _, in any case"),
+    ("_within", Left::Ip, "lies in the network, or in one of a list of them"),
     ("_some", Left::List, "some element satisfies the condition"),
     ("_all", Left::List, "every element satisfies the condition"),
+    ("_count", Left::List, "the number of elements"),
+    ("_where", Left::List, "the elements that `_count` counts"),
+    ("_can", Left::Row, "the caller may do the action on the row"),
     ("_and", Left::Any, "all the conditions hold"),
     ("_or", Left::Any, "one of the conditions holds"),
     ("_not", Left::Any, "the condition does not hold"),
@@ -80,12 +90,18 @@ pub fn is_operator(name: &str) -> bool {
 pub fn operators(subject: &Shape<'_>) -> Vec<Offer> {
     let fits = |left| match (left, subject) {
         (Left::Any, _) | (_, Shape::Unknown) => true,
+        (left, Shape::Row(_)) => matches!(left, Left::Row),
         (_, Shape::Record(_)) => false,
         (left, Shape::List(_)) => matches!(left, Left::List | Left::Comparable),
         (Left::Comparable | Left::Scalar, _) => true,
-        (Left::Ordered, _) => matches!(subject, Shape::Scalar("Int" | "Float" | "String" | "Timestamp")),
-        (Left::Text, _) => matches!(subject, Shape::Scalar("String") | Shape::Enum(_) | Shape::Action),
-        (Left::List, _) => false,
+        (Left::Ordered, _) => matches!(
+            subject,
+            Shape::Scalar("Int" | "Float" | "Decimal" | "String" | "Timestamp" | "Date")
+                | Shape::Enum { is_ordered: true, .. }
+        ),
+        (Left::Text, _) => matches!(subject, Shape::Scalar("String") | Shape::Enum { .. } | Shape::Action),
+        (Left::Ip, _) => matches!(subject, Shape::Scalar("Ip")),
+        (Left::List | Left::Row, _) => false,
     };
     OPERATORS
         .iter()
@@ -104,11 +120,19 @@ impl<'a> Schema<'a> {
             .collect()
     }
 
+    /// Actions and groups of them.
     pub fn actions(&self) -> Vec<Offer> {
+        let groups = self.declared(Kind::Event, "group of actions", |declaration| match declaration {
+            DeclarationKind::ActionGroup { name, .. } => std::slice::from_ref(name),
+            _ => &[],
+        });
+        [self.single_actions(), groups].concat()
+    }
+
+    pub fn single_actions(&self) -> Vec<Offer> {
         let built_in = ["read", "list", "create", "update", "delete", "undelete", "chown"];
         let declared = self.declared(Kind::Event, "action", |declaration| match declaration {
             DeclarationKind::Action { names, .. } => names,
-            DeclarationKind::ActionGroup { name, .. } => std::slice::from_ref(name),
             _ => &[],
         });
         built_in.iter().map(|name| named(name, Kind::Event, "built-in action")).chain(declared).collect()
@@ -144,6 +168,10 @@ impl<'a> Schema<'a> {
     /// Each `let` and extern.
     pub fn bindings(&self) -> Vec<Offer> {
         let offer = |declaration: &&DeclarationKind| match declaration {
+            DeclarationKind::Let { name, parameters, .. } if !parameters.is_empty() => {
+                let each = parameters.iter().map(|field| format!("{}: {}", field.name.text, spell(&field.of)));
+                Some(named(&name.text, Kind::Function, &format!("let ({})", each.collect::<Vec<_>>().join(", "))))
+            }
             DeclarationKind::Let { name, .. } => Some(named(&name.text, Kind::Variable, "let")),
             DeclarationKind::Extern { name, result, .. } => Some(named(&name.text, Kind::Function, &spell(result))),
             _ => None,
@@ -153,7 +181,10 @@ impl<'a> Schema<'a> {
     }
 
     pub fn types(&self, with_models: bool) -> Vec<Offer> {
-        let built_in = words(&["Bool", "Int", "Float", "String", "Uuid", "Timestamp", "Json"], Kind::Struct);
+        let built_in = words(
+            &["Bool", "Int", "Float", "Decimal", "String", "Uuid", "Timestamp", "Date", "Ip", "Json"],
+            Kind::Struct,
+        );
         let enums = self.declared(Kind::Enum, "enum", |declaration| match declaration {
             DeclarationKind::Enum { name, .. } => std::slice::from_ref(name),
             _ => &[],
@@ -163,11 +194,13 @@ impl<'a> Schema<'a> {
 
     /// The fields of these models, without their relations.
     pub fn own_fields(&self, models: &[&str]) -> Vec<Offer> {
-        let mut row = self.row(models);
-        if let Shape::Record(fields) = &mut row {
-            fields.retain(|(_, of)| !self.is_relation(of));
-        }
-        fields(&row)
+        fields(&self.split_relations(&self.row(models)).1)
+    }
+
+    /// A record's relations, and the rest of it.
+    pub fn split_relations(&self, shape: &Shape<'a>) -> (Shape<'a>, Shape<'a>) {
+        let (relations, rest) = shape.fields().iter().partition(|(_, of)| self.is_relation(of));
+        (Shape::Record(relations), Shape::Record(rest))
     }
 
     fn is_relation(&self, of: &Type) -> bool {

@@ -4,31 +4,47 @@ use std::collections::HashSet;
 
 use policy_parser::ast::{DeclarationKind, Field, File, Member, Model, Name, Type, TypeKind};
 
+/// Each field's name, with its type as written.
+pub type Fields<'a> = Vec<(&'a str, &'a Type)>;
+
 /// What a path leads to.
 #[derive(Clone)]
 pub enum Shape<'a> {
-    /// Each field's name, with its type as written.
-    Record(Vec<(&'a str, &'a Type)>),
+    /// The user, the context or a nested record.
+    Record(Fields<'a>),
+    /// A model's row.
+    Row(Fields<'a>),
     List(&'a Type),
-    Enum(&'a [Name]),
+    Enum {
+        values: &'a [Name],
+        is_ordered: bool,
+    },
     Scalar(&'a str),
     Action,
     Unknown,
+}
+
+impl<'a> Shape<'a> {
+    pub fn fields(&self) -> &[(&'a str, &'a Type)] {
+        match self {
+            Shape::Record(fields) | Shape::Row(fields) => fields,
+            _ => &[],
+        }
+    }
 }
 
 pub struct Schema<'a> {
     pub declarations: Vec<&'a DeclarationKind>,
 }
 
-fn record<'a>(fields: impl IntoIterator<Item = &'a Field>) -> Shape<'a> {
+fn distinct<'a>(fields: impl IntoIterator<Item = &'a Field>) -> Fields<'a> {
     let mut seen = HashSet::new();
-    Shape::Record(
-        fields
-            .into_iter()
-            .map(|field| (field.name.text.as_str(), &field.of))
-            .filter(|(name, _)| seen.insert(*name))
-            .collect(),
-    )
+    let named = fields.into_iter().map(|field| (field.name.text.as_str(), &field.of));
+    named.filter(|(name, _)| seen.insert(*name)).collect()
+}
+
+pub fn record(fields: &[Field]) -> Shape<'_> {
+    Shape::Record(distinct(fields.iter().filter(|field| field.of.kind != TypeKind::Invalid)))
 }
 
 fn fields(model: &Model) -> impl Iterator<Item = &Field> {
@@ -63,8 +79,8 @@ impl<'a> Schema<'a> {
         let is_shared =
             |field: &&Field| named.iter().all(|model| fields(model).any(|other| other.name.text == field.name.text));
         match named.first() {
-            Some(first) => record(fields(first).filter(is_shared)),
-            None => record(self.models().flat_map(fields)),
+            Some(first) => Shape::Row(distinct(fields(first).filter(is_shared))),
+            None => Shape::Row(distinct(self.models().flat_map(fields))),
         }
     }
 
@@ -79,6 +95,22 @@ impl<'a> Schema<'a> {
         found.unwrap_or(Shape::Unknown)
     }
 
+    /// The parameters of the `let` or the extern with this name.
+    pub fn parameters(&self, of: &str) -> &'a [Field] {
+        let found = self.declarations.iter().find_map(|kind| match kind {
+            DeclarationKind::Let { name, parameters, .. } | DeclarationKind::Extern { name, parameters, .. } => {
+                (name.text == of).then_some(parameters.as_slice())
+            }
+            _ => None,
+        });
+        found.unwrap_or_default()
+    }
+
+    /// The element of a list. Anything else stays as it is.
+    pub fn element(&self, shape: Shape<'a>) -> Shape<'a> {
+        if let Shape::List(element) = shape { self.shape(element) } else { shape }
+    }
+
     pub fn shape(&self, of: &'a Type) -> Shape<'a> {
         let name = match &of.kind {
             TypeKind::Named(name) => name.text.as_str(),
@@ -87,8 +119,10 @@ impl<'a> Schema<'a> {
             TypeKind::Invalid => return Shape::Unknown,
         };
         let declared = self.declarations.iter().find_map(|kind| match kind {
-            DeclarationKind::Enum { name: title, values, .. } if title.text == name => Some(Shape::Enum(values)),
-            DeclarationKind::Model(model) if model.name.text == name => Some(record(fields(model))),
+            DeclarationKind::Enum { name: title, values, ordered } if title.text == name => {
+                Some(Shape::Enum { values, is_ordered: *ordered })
+            }
+            DeclarationKind::Model(model) if model.name.text == name => Some(Shape::Row(distinct(fields(model)))),
             _ => None,
         });
         declared.unwrap_or(Shape::Scalar(name))
@@ -96,9 +130,8 @@ impl<'a> Schema<'a> {
 
     /// Follows a path from a record. There is nothing if the record lacks its first name.
     pub fn follow(&self, from: &Shape<'a>, path: &[&str]) -> Option<Shape<'a>> {
-        let member = |shape: &Shape<'a>, name: &str| match shape {
-            Shape::Record(fields) => fields.iter().find(|(field, _)| *field == name).map(|(_, of)| self.shape(of)),
-            _ => None,
+        let member = |shape: &Shape<'a>, name: &str| {
+            shape.fields().iter().find(|(field, _)| *field == name).map(|(_, of)| self.shape(of))
         };
         let Some((first, rest)) = path.split_first() else { return Some(from.clone()) };
         Some(rest.iter().try_fold(member(from, first)?, |shape, name| member(&shape, name)).unwrap_or(Shape::Unknown))
