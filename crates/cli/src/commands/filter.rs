@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use clap::{Args, ValueEnum};
 use policy_ir::limits::REQUEST_BYTES;
-use policy_runtime::{BulkUpdate, Dialect, FilterKind, Sql, SqlOptions, UpdateSql};
+use policy_runtime::{BulkUpdate, Dialect, ErrorKind, FilterKind, Sql, SqlOptions, UpdateSql};
 use serde::Serialize;
 use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
@@ -160,7 +160,11 @@ impl Consumer for Sieve<'_> {
     fn take(&mut self, piece: Piece<'_>) -> Result<()> {
         let placed = |error| Failure::from(error).at(format_args!("{}:{}", self.rows, piece.line));
         let text = piece.text.map_err(|defect| defect.failure(self.rows));
-        let masked = text.and_then(|text| self.filter.mask_json(text).map_err(placed));
+        let masked = match text.map(|text| self.filter.mask_json(text)) {
+            // The fault is the request's, so every row would have it.
+            Ok(Err(error)) if error.kind() == ErrorKind::Usage => return Err(error.into()),
+            masked => masked.and_then(|masked| masked.map_err(placed)),
+        };
         self.tally.add(piece.line, masked.is_ok());
         match masked {
             Ok(Some(row)) => self.output.line(row)?,

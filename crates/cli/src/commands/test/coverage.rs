@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use policy_compiler::Compilation;
 use policy_ir::Span;
 use policy_ir::bundle::decode;
-use policy_runtime::{DenialCode, Explanation, Verdict};
+use policy_runtime::{DenialCode, Explanation, RuleEffect, RuleStatus, RuleTrace, Verdict};
 
 use crate::explanation::Narrator;
 use crate::failure::Result;
@@ -26,6 +26,8 @@ impl Coverage {
 
     pub fn record(&mut self, explanation: &Explanation, narrator: &Narrator<'_>) {
         let rules = explanation.rules.iter().filter(|rule| rule.is_decisive).map(|rule| &rule.place);
+        let delegating = explanation.rules.iter().filter(|rule| has_a_say(rule, explanation));
+        let rules = rules.chain(delegating.flat_map(|rule| &rule.comparisons).flat_map(|trace| &trace.rules));
         let baseline = explanation.baseline.iter().filter(|baseline| match baseline.grants {
             true => explanation.decision == Verdict::Allow,
             false => explanation.code == Some(DenialCode::NoGrant),
@@ -52,6 +54,15 @@ impl Coverage {
             }));
         }
         described
+    }
+}
+
+/// Whether the decision rests on this rule's condition, and so on the rules that settle a `_can` in it.
+fn has_a_say(rule: &RuleTrace, explanation: &Explanation) -> bool {
+    match (rule.effect, rule.status) {
+        (RuleEffect::Allow, RuleStatus::Fails) => explanation.code == Some(DenialCode::NoGrant),
+        (_, RuleStatus::Fails) => explanation.decision == Verdict::Allow,
+        _ => rule.is_decisive,
     }
 }
 

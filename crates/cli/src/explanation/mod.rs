@@ -1,5 +1,7 @@
 //! Puts the runtime's explanation of a decision into words, on the source where there is one.
 
+mod chain;
+
 use std::collections::HashMap;
 
 use policy_compiler::Compilation;
@@ -74,10 +76,15 @@ impl<'a> Narrator<'a> {
             return text;
         }
         let mut marks = Vec::new();
-        for trace in &rule.comparisons {
-            match trace.place.as_ref().and_then(|place| self.span(place)) {
-                Some(span) => marks.push((span, trace.to_string(), trace.holds)),
-                None => text += &format!("    {trace}\n"),
+        if self.source.is_some() && rule.comparisons.iter().any(chain::enters_a_row) {
+            text += &chain::steps(&rule.comparisons);
+            marks = chain::marks(&rule.comparisons, |place| self.span(place));
+        } else {
+            for trace in &rule.comparisons {
+                match trace.place.as_ref().and_then(|place| self.span(place)) {
+                    Some(span) => marks.push((span, trace.to_string(), trace.holds)),
+                    None => text += &format!("    {trace}\n"),
+                }
             }
         }
         // The rule's own line is shown even where its comparisons stand elsewhere, as in a `let`.
