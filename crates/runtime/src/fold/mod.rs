@@ -14,11 +14,11 @@ use foldhash::HashMap;
 use policy_ir::limits::{FILTER_DEPTH, FILTER_SIZE};
 use policy_ir::{Error, ErrorKind, FieldSet, Node, Value, at};
 
-pub(crate) use self::definitions::Supplement;
+pub(crate) use self::definitions::{Defined, Supplement};
 use self::leaves::Folded;
 use self::sent::struct_sends;
 pub(crate) use self::simplify::{all, any, not};
-pub(crate) use self::symbolic::comparisons;
+pub(crate) use self::symbolic::{comparisons, node as unfolded};
 use crate::graph::{Builder, Expression, Graph, Id};
 use crate::input::{Frame, Item, overflow};
 

@@ -19,7 +19,8 @@ pub(crate) fn comparisons(graph: &Graph, conditions: impl Iterator<Item = Id>) -
     found
 }
 
-fn node(graph: &Graph, id: Id) -> Node {
+/// A whole condition, in the same form.
+pub(crate) fn node(graph: &Graph, id: Id) -> Node {
     let (origin, each) = (graph.origin(id), |parts: &[Id]| parts.iter().map(|&part| node(graph, part)).collect());
     match *graph.get(id) {
         Expression::And(ref parts) => Node::And(each(parts)),

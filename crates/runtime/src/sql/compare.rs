@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use policy_ir::{Base, Literal, Operator};
 use smallvec::SmallVec;
 
-use super::predicate::{Predicate, concat, fill};
+use super::predicate::{Predicate, Template, concat, fill};
 use super::translator::{Attempt, Translator, malformed};
 
 /// The longest list whose values are parameters of their own.
@@ -25,6 +25,10 @@ pub(super) enum SqlType {
     Instant,
     /// A timestamp that is stored as text. It compares through a key that sorts as instants do.
     InstantText,
+    /// The database's own type for dates. A date in text is an `InstantText`.
+    Day,
+    Decimal,
+    Ip,
 }
 
 impl SqlType {
@@ -36,13 +40,17 @@ impl SqlType {
             Base::String | Base::Enum(_) => SqlType::Text,
             Base::Uuid => SqlType::Uuid,
             Base::Timestamp if has_instants => SqlType::Instant,
-            Base::Timestamp => SqlType::InstantText,
-            Base::Decimal | Base::Date | Base::Ip | Base::Json | Base::Record(_) => return Err(malformed()),
+            Base::Date if has_instants => SqlType::Day,
+            Base::Timestamp | Base::Date => SqlType::InstantText,
+            Base::Decimal => SqlType::Decimal,
+            Base::Ip => SqlType::Ip,
+            Base::Json | Base::Record(_) => return Err(malformed()),
         })
     }
 }
 
 /// An expression for a scalar.
+#[derive(Clone)]
 pub(super) struct SqlValue {
     pub(super) text: String,
     pub(super) of: SqlType,
@@ -53,7 +61,11 @@ pub(super) struct SqlValue {
 
 impl SqlValue {
     pub(super) fn string(text: String) -> SqlValue {
-        SqlValue { text, of: SqlType::Text, is_column: false, is_enum: false }
+        SqlValue::computed(text, SqlType::Text)
+    }
+
+    pub(super) fn computed(text: String, of: SqlType) -> SqlValue {
+        SqlValue { text, of, is_column: false, is_enum: false }
     }
 }
 
@@ -88,6 +100,21 @@ impl Translator<'_> {
             "@" => Cow::from(&value.text),
             template => fill(template, &value.text).into(),
         }
+    }
+
+    /// The parameter for a constant, or `None` if the database cannot hold such a value. A date is its midnight.
+    pub(super) fn encode(&self, of: SqlType, constant: &Literal) -> Option<Literal> {
+        match *constant {
+            Literal::Date(day) => self.syntax.encode(of, &Literal::Timestamp(day.into())),
+            _ => self.syntax.encode(of, constant),
+        }
+    }
+
+    /// An integer to reckon with. Bound as a float, it would make the result one.
+    pub(super) fn int_parameter(&mut self, template: Template, number: i64) -> String {
+        let value =
+            if number.unsigned_abs() < 1 << 53 { Literal::Int(number) } else { Literal::String(number.to_string()) };
+        fill(template, &self.bind(String::new(), self.syntax.parameter(SqlType::Int, &value, true), value))
     }
 
     /// Appends an encoded constant to the text, in a form that keeps its value through any JSON reader and any driver.
@@ -129,8 +156,9 @@ impl Translator<'_> {
         let (syntax, can_list) = (self.syntax, self.can_list(constants.len()));
         let (open, close) = if constants.len() == 1 { (" = ", "") } else { (" IN (", ")") };
         let (mut listed, mut packed) = (None, Vec::new());
-        for value in constants.iter().filter_map(|constant| syntax.encode(of, constant)) {
-            if can_list || !syntax.can_pack(&value) {
+        for constant in constants {
+            let Some(value) = self.encode(of, constant) else { continue };
+            if can_list || !syntax.can_pack(of, &value) {
                 let start = listed.map_or_else(|| concat([left, open]), |text: String| text + ", ");
                 listed = Some(self.parameter(start, of, value));
             } else {
@@ -159,9 +187,10 @@ impl Translator<'_> {
     }
 
     pub(super) fn order(&mut self, operator: Operator, value: &SqlValue, constant: &Literal) -> Attempt<Predicate> {
-        match (constant, value.of) {
-            (Literal::Timestamp(at), SqlType::Instant) => self.order_instant(operator, value, *at),
-            _ => self.syntax.order(self, operator, value, constant),
+        match (constant.value().as_timestamp(), value.of) {
+            (Some(at), SqlType::Instant | SqlType::Day) => self.order_instant(operator, value, at),
+            (Some(at), _) => self.syntax.order(self, operator, value, &Literal::Timestamp(at)),
+            (None, _) => self.syntax.order(self, operator, value, constant),
         }
     }
 
@@ -172,18 +201,25 @@ impl Translator<'_> {
         value: &SqlValue,
         constant: &Literal,
     ) -> Attempt<Predicate> {
-        let encoded = self.syntax.encode(value.of, constant).ok_or_else(malformed)?;
+        let encoded = self.encode(value.of, constant).ok_or_else(malformed)?;
         Ok(self.parameter(concat([&self.exact(value), symbol(operator)?]), value.of, encoded).into())
     }
 
     /// Compares two stored values.
     pub(super) fn compare(&self, operator: Operator, left: &SqlValue, right: &SqlValue) -> Attempt<Predicate> {
+        if operator == Operator::Within {
+            return Ok(self.syntax.is_within(&self.exact(left), &self.exact(right)).into());
+        }
         let Some(mirrored) = operator.mirrored() else { return self.has_part(operator, left, right) };
         let sign = symbol(operator)?;
         Ok(Predicate::from(match (left.of, right.of, self.profile.number_casts) {
-            (SqlType::Float, SqlType::Int, _) | (SqlType::InstantText, SqlType::Instant, _) => {
-                return self.compare(mirrored, right, left);
+            (SqlType::Float | SqlType::Decimal, SqlType::Int, _)
+            | (SqlType::InstantText, SqlType::Instant | SqlType::Day, _)
+            | (SqlType::Instant, SqlType::Day, _) => return self.compare(mirrored, right, left),
+            (SqlType::Int, SqlType::Decimal, _) => {
+                concat([&fill(self.syntax.exact(SqlType::Decimal), &left.text), sign, &self.exact(right)])
             }
+            (SqlType::Day, SqlType::Instant, _) => concat([&self.instant(left), sign, &right.text]),
             // The database rounds the integer to a float. Where that ties, the float is whole and is cast instead.
             (SqlType::Int, SqlType::Float, Some([to_float, to_int])) => {
                 let (int, float) = (&left.text, &right.text);
@@ -194,8 +230,8 @@ impl Translator<'_> {
                      WHEN {rounded} = {float} THEN 0{sign}1 END"
                 )
             }
-            (SqlType::Instant, SqlType::InstantText, _) => {
-                concat([&fill(self.profile.instant_key, &left.text), sign, &self.exact(right)])
+            (SqlType::Instant | SqlType::Day, SqlType::InstantText, _) => {
+                concat([&fill(self.profile.instant_key, &self.instant(left)), sign, &self.exact(right)])
             }
             _ => concat([&self.exact(left), sign, &self.exact(right)]),
         }))

@@ -6,6 +6,18 @@ use super::dialects::Profile;
 use super::predicate::{push_number, split_at_byte};
 use super::translator::Translator;
 use super::{ColumnWrite, Culprit, Obstacle, SqlOptions};
+use crate::fold::Supplement;
+
+/// What a statement does with the rows that its condition selects.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose<'a> {
+    Reading,
+    /// It may change or delete them, in SQL that the host writes.
+    Changing,
+    Updating(&'a [ColumnWrite<'a>]),
+    /// They are rows to create, so they need not be in the table.
+    Creating,
+}
 
 /// SQL whose parameters are still marks, as `Translator::bind` writes them.
 pub(crate) struct Draft {
@@ -17,17 +29,24 @@ pub(crate) struct Draft {
 }
 
 impl Draft {
-    /// The SQL for the rows on which `condition` holds. With `writes`, it is an update of those rows.
+    /// The SQL for the rows on which `condition` holds.
     pub(crate) fn new(
         schema: &Schema,
         model: &Model,
         condition: &Node,
-        writes: Option<&[ColumnWrite<'_>]>,
+        supplement: &Supplement,
+        purpose: Purpose<'_>,
         options: &SqlOptions,
     ) -> Result<Draft, Obstacle> {
-        let mut sql = Translator::new(schema, model, options)?;
-        let condition = sql.condition(condition)?;
-        let clauses = [writes.map_or(Ok(String::new()), |writes| sql.assignments(writes))?, condition];
+        let mut sql = Translator::new(schema, model, supplement, options)?;
+        let recursive = sql.as_recursive(condition).filter(|_| !matches!(purpose, Purpose::Creating));
+        let mut condition = sql.condition(recursive.as_ref().unwrap_or(condition))?;
+        if recursive.is_none() && matches!(purpose, Purpose::Changing | Purpose::Updating(_)) {
+            condition = sql.settled_first(condition).map_err(|why| Culprit::Statement.because(why))?;
+        }
+        let assignments =
+            if let Purpose::Updating(writes) = purpose { sql.assignments(writes)? } else { String::new() };
+        let clauses = [assignments, condition];
         let Some(earlier) = options.first_parameter.unwrap_or(1).checked_sub(1) else {
             return Err(Culprit::Options.because("SQL parameters are numbered from 1"));
         };

@@ -25,7 +25,13 @@ impl<'a> Translator<'a> {
                 if test.operator == Operator::IsNull {
                     return self.null_test(&test.left, element, negated);
                 }
-                self.within(negated, |sql| sql.test(test, element, negated))
+                if !matches!((&test.left, &test.right), (Operand::Formula(_), _) | (_, Operand::Formula(_))) {
+                    return self.within(negated, |sql| sql.test(test, element, negated));
+                }
+                match self.without_formulas(test, element) {
+                    Some(plain) => self.node(&plain, element, negated),
+                    None => self.within(negated, |sql| sql.compare_formulas(test, element)),
+                }
             }
             Node::Loop(each) => {
                 self.origin = each.origin;
@@ -33,12 +39,21 @@ impl<'a> Translator<'a> {
                 let is_all = each.quantifier == Quantifier::All;
                 self.within(negated != is_all, |sql| sql.some(each, element, is_all))
             }
-            Node::Sends(_) | Node::Count(_) | Node::Apply(_) => Err(malformed()),
+            Node::Count(count) => self.count(count, element, negated),
+            Node::Apply(apply) => {
+                self.origin = apply.origin;
+                self.within(negated, |sql| sql.apply(apply, element))
+            }
+            Node::Sends(_) => Err(malformed()),
         }
     }
 
     /// Writes a predicate, closes the subqueries that it opened, negates the whole if asked, and adds its doubts.
-    fn within(&mut self, negated: bool, write: impl FnOnce(&mut Self) -> Attempt<Predicate>) -> Attempt<Predicate> {
+    pub(super) fn within(
+        &mut self,
+        negated: bool,
+        write: impl FnOnce(&mut Self) -> Attempt<Predicate>,
+    ) -> Attempt<Predicate> {
         let (depth, outer_doubts) = (self.subqueries.len(), mem::take(&mut self.doubts));
         self.is_denying ^= negated;
         let mut predicate = write(self)?;
@@ -94,7 +109,10 @@ impl<'a> Translator<'a> {
                 return self.test_stored(operator, &left, &right);
             }
         };
-        let location = self.locate(path, element)?;
+        let mut location = self.locate(path, element)?;
+        if location.of.is_list() && operator == Operator::Within {
+            location = self.open_elements(&location)?.0;
+        }
         if location.of.is_list() && !is_constant_first {
             return self.list_equals_constant(&location, elements(constant));
         }
@@ -114,6 +132,7 @@ impl<'a> Translator<'a> {
         // No index finds the rows that fail a test.
         let wants_index = !negated || self.subqueries.len() > depth;
         let predicate = match (constant, is_constant_first) {
+            _ if operator == Operator::Within => self.within_constants(&value, elements(constant), is_constant_first),
             (Literal::String(text), true) => self.constant_has_part(operator, text, &value),
             (_, false) if is_equality => self.is_among(&value, elements(constant), wants_index),
             (_, false) if operator.mirrored().is_some() => self.order(operator, &value, constant),
@@ -129,6 +148,10 @@ impl<'a> Translator<'a> {
             Operator::In => {
                 let (element, _) = self.open_elements(right)?;
                 self.test_stored(Operator::Equal, left, &element)
+            }
+            Operator::Within if right.of.is_list() => {
+                let (element, _) = self.open_elements(right)?;
+                self.test_stored(operator, left, &element)
             }
             Operator::Equal if left.of.is_list() => self.lists_equal(left, right),
             _ => {

@@ -9,25 +9,30 @@
 //!
 //! Only `dialects` knows one database from another.
 
+mod arithmetic;
 mod check;
 mod compare;
+mod count;
 mod dialects;
 mod draft;
 mod instant;
 mod logic;
+mod network;
 mod options;
 mod path;
 mod pattern;
 mod predicate;
+mod recursion;
 mod regex;
+mod steps;
 mod subquery;
 mod translator;
 mod update;
 
 pub use options::{Dialect, SqlOptions};
 pub(crate) use {
-    check::obstacles,
-    draft::Draft,
+    check::{obstacles, recursion_obstacle},
+    draft::{Draft, Purpose},
     translator::{Culprit, Obstacle},
     update::ColumnWrite,
 };

@@ -25,6 +25,8 @@ pub(super) struct Location<'a> {
 pub(super) enum Storage<'a> {
     /// A row, by its table's quoted name or alias.
     Row(Rc<str>, &'a Model),
+    /// The user, of whom the database holds only the related rows.
+    User,
     /// The rows of a to-many relation of this row.
     Related(Box<Location<'a>>, &'a Relation),
     /// A scalar, or an array of scalars.
@@ -45,12 +47,20 @@ impl<'a> Location<'a> {
 impl<'a> Translator<'a> {
     /// Opens a subquery for each relation on the way.
     pub(super) fn locate(&mut self, operand: &Operand, element: Option<&Location<'a>>) -> Attempt<Location<'a>> {
-        let (start, steps) = match (operand, element) {
-            (Operand::Path(Root::Model, steps), _) => (&self.row, steps),
-            (Operand::Path(Root::Element, steps), Some(element)) => (element, steps),
-            _ => return Err(malformed()),
-        };
-        steps.iter().try_fold(start.clone(), |location, &index| self.step(&location, index))
+        let Operand::Path(root, steps) = operand else { return Err(malformed()) };
+        steps.iter().try_fold(self.start(*root, element)?, |location, &index| self.step(&location, index))
+    }
+
+    pub(super) fn start(&self, root: Root, element: Option<&Location<'a>>) -> Attempt<Location<'a>> {
+        match (root, element) {
+            (Root::Model, _) => Ok(self.row.clone()),
+            (Root::Element, Some(element)) => Ok(element.clone()),
+            (Root::User, _) => {
+                let of = Type::of(Base::Record(self.schema.user));
+                Ok(Location { of, storage: Storage::User, depth: usize::MAX, presence: None })
+            }
+            _ => Err(malformed()),
+        }
     }
 
     pub(super) fn step(&mut self, from: &Location<'a>, index: u32) -> Attempt<Location<'a>> {
@@ -58,11 +68,13 @@ impl<'a> Translator<'a> {
         let field = at(self.schema.fields(record), index).ok_or_else(malformed)?;
         let presence = (field.of.is_list() && !field.optional).then(|| self.is_not_null(&from.storage).text);
         let storage = match (&from.storage, &field.relation) {
-            (Storage::Row(..), Some(relation)) if field.of.is_list() => Storage::Related(from.clone().into(), relation),
-            (Storage::Row(..), Some(relation)) => return self.open_relation(from, relation),
+            (Storage::Row(..) | Storage::User, Some(relation)) if field.of.is_list() => {
+                Storage::Related(from.clone().into(), relation)
+            }
+            (Storage::Row(..) | Storage::User, Some(relation)) => return self.open_relation(from, relation),
             (Storage::Row(qualifier, model), None) => {
-                if let Some(reads) = self.reads.as_mut().filter(|_| model.table == self.model.table) {
-                    reads.insert((field.column(), from.depth == 0));
+                if self.reads.is_some() && self.is_own_table(model) {
+                    self.reads.get_or_insert_default().insert((field.column(), from.depth == 0));
                 }
                 let column = self.profile.identifier(qualifier, field.column())?;
                 if field.of.is_plain() && (!field.of.is_list() || self.profile.has_arrays) {
@@ -78,7 +90,7 @@ impl<'a> Translator<'a> {
                     self.doubt_json(document, "object");
                     self.profile.has_needless_escape.iter().for_each(|doubt| self.add_doubt(doubt, document));
                 }
-                self.syntax.json_member(self, document, &field.name)?
+                self.syntax.json_member(self, document, field)?
             }
             _ => return Err(malformed()),
         };
@@ -93,7 +105,7 @@ impl<'a> Translator<'a> {
 
     fn is_not_null(&self, storage: &Storage<'a>) -> Predicate {
         match storage {
-            Storage::Row(..) | Storage::Related(..) => Predicate::constant(true),
+            Storage::Row(..) | Storage::User | Storage::Related(..) => Predicate::constant(true),
             Storage::Column(value) | Storage::Element(value) => concat([value, " IS NOT NULL"]).into(),
             Storage::Json { document, .. } => (fill(self.profile.json_kind, document) + " <> 'null'").into(),
         }
@@ -126,6 +138,9 @@ impl<'a> Translator<'a> {
             self.add_doubt("@", &is_undeclared);
         } else if let Some(doubt) = self.syntax.doubt(of, is_json, kind) {
             self.add_doubt(doubt, stored);
+        }
+        if location.of.base == Base::Date && of == SqlType::InstantText {
+            self.add_doubt(self.profile.has_time_of_day, stored);
         }
         Ok(())
     }

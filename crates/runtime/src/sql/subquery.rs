@@ -2,21 +2,25 @@
 
 use std::mem;
 
-use policy_ir::{Base, Operator, Relation, at};
+use policy_ir::{Base, Literal, Model, Operator, Relation, at};
+use smallvec::SmallVec;
 
 use super::compare::{SqlType, SqlValue};
-use super::dialects::TestKind;
+use super::dialects::{KeyLookup, TestKind};
 use super::path::{Location, Storage};
 use super::predicate::{Predicate, concat, fill};
 use super::translator::{Attempt, Translator, malformed};
 
 #[derive(Default)]
-pub(super) struct Subquery {
+pub(super) struct Subquery<'a> {
     pub(super) from: String,
-    /// For a relation, the key of the outer row and that of the related row.
-    keys: Option<[SqlValue; 2]>,
-    /// For a list, what leaves out the rows that are no elements.
-    element_test: Option<String>,
+    /// For a relation of a row, each key of that row with the related row's.
+    keys: SmallVec<[[SqlValue; 2]; 1]>,
+    /// What else picks out its rows: those of the user, or those of a list that are elements.
+    row_test: Option<Predicate>,
+    is_on_list: bool,
+    /// Inside a recursive table, its columns by which a step joins it.
+    pub(super) joined_columns: Vec<Location<'a>>,
     /// Whether it reads an outer table, other than for its join.
     is_correlated: bool,
     /// Whether it reads an outer value that a collation could confuse with another.
@@ -25,6 +29,12 @@ pub(super) struct Subquery {
     pub(super) is_selective: bool,
     /// The doubts of the predicate that it stands in.
     outer_doubts: String,
+}
+
+impl Subquery<'_> {
+    pub(super) fn of(from: String) -> Self {
+        Subquery { from, ..Subquery::default() }
+    }
 }
 
 /// A list as a table.
@@ -49,51 +59,95 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn open(&mut self, subquery: Subquery) {
+    /// Notes a column by which a step of a recursion is joined.
+    pub(super) fn note_joined(&mut self, column: &Location<'a>) {
+        if self.nesting > 0 && self.is_denying {
+            let holder = self.subqueries.get_mut(column.depth.wrapping_sub(1));
+            holder.into_iter().for_each(|subquery| subquery.joined_columns.push(column.clone()));
+        }
+    }
+
+    pub(super) fn open(&mut self, subquery: Subquery<'a>) {
         self.subqueries.push(Subquery { outer_doubts: mem::take(&mut self.doubts), ..subquery });
     }
 
+    /// The `FROM` of the next subquery, on a model's table, and its row.
+    pub(super) fn table(&mut self, model: &'a Model) -> Attempt<(String, Location<'a>)> {
+        let (mut table, alias) = (self.profile.table(model)?, self.alias());
+        if self.is_own_table(model) {
+            (table, self.reads_own_table) = (fill(self.profile.own_table, &table), true);
+        }
+        Ok((concat([&table, " AS ", &alias]), Location::row(&alias, model, self.subqueries.len() + 1)))
+    }
+
     pub(super) fn open_relation(&mut self, row: &Location<'a>, relation: &Relation) -> Attempt<Location<'a>> {
-        let [join] = *relation.joins else { return Err(malformed()) };
-        let model = at(&self.schema.models, relation.model).ok_or_else(malformed)?;
-        let (mut table, alias) = (self.profile.identifier("", &model.table)?, self.alias());
-        if model.table == self.model.table {
-            table = fill(self.profile.own_table, &table);
+        let (from, related) = self.table(at(&self.schema.models, relation.model).ok_or_else(malformed)?)?;
+        let (mut subquery, mut far_keys) = (Subquery::of(from), SmallVec::<[_; 1]>::new());
+        for join in &relation.joins {
+            let far = self.step(&related, join.far)?;
+            if let Storage::User = row.storage {
+                self.join_user(&mut subquery, join.near, &far)?;
+            } else {
+                let near = self.step(row, join.near)?;
+                subquery.keys.push([self.value(&near)?, self.value(&far)?]);
+                self.doubt(&near, if self.is_denying { TestKind::WithConstant } else { TestKind::Search })?;
+                self.note_joined(&near);
+                let (near, of, _) = self.stored(&near)?;
+                subquery.reads_outer_text |= of == SqlType::Text;
+                if self.is_denying {
+                    self.doubt_related_keys(&subquery.from, near, &far)?;
+                }
+            }
+            far_keys.push(far);
         }
-        let from = concat([&table, " AS ", &alias]);
-        let related = Location::row(&alias, model, self.subqueries.len() + 1);
-        let (near, far) = (self.step(row, join.near)?, self.step(&related, join.far)?);
-        let keys = [self.value(&near)?, self.value(&far)?];
-        self.doubt(&near, if self.is_denying { TestKind::WithConstant } else { TestKind::Search })?;
-        if self.is_denying {
-            self.doubt_related_keys(&from, &near, &far)?;
+        self.open(subquery);
+        for far in &far_keys {
+            self.doubt(far, TestKind::Search)?;
+            self.note_joined(far);
         }
-        let reads_outer_text = self.stored(&near)?.1 == SqlType::Text;
-        self.open(Subquery { from, keys: Some(keys), reads_outer_text, ..Subquery::default() });
-        self.doubt(&far, TestKind::Search)?;
         Ok(related)
     }
 
+    /// Keeps the subquery to the rows whose column holds this attribute of the user.
+    fn join_user(&mut self, subquery: &mut Subquery<'a>, attribute: u32, far: &Location<'a>) -> Attempt<()> {
+        let key = self.supplement.user_keys.get(&attribute).ok_or_else(malformed)?;
+        let (column, keys) = (self.value(far)?, if *key == Literal::Null { &[] } else { std::slice::from_ref(key) });
+        let test = self.is_among(&column, keys, true)?;
+        subquery.row_test = subquery.row_test.take().into_iter().chain([test]).reduce(Predicate::and);
+        if let Some(encoded) = keys.first().and_then(|key| self.encode(column.of, key)).filter(|_| self.is_denying) {
+            let near = self.parameter(String::new(), column.of, encoded);
+            self.doubt_related_keys(&subquery.from, &near, far)?;
+        }
+        Ok(())
+    }
+
     /// A join misses the related rows whose key is stored in another way. This looks for them through the key's index.
-    fn doubt_related_keys(&mut self, from: &str, near: &Location<'a>, far: &Location<'a>) -> Attempt<()> {
+    fn doubt_related_keys(&mut self, from: &str, near: &str, far: &Location<'a>) -> Attempt<()> {
+        self.doubt_keys(from, far)?;
+        let (far, of, _) = self.stored(far)?;
+        for spelling in if of == SqlType::Uuid { self.syntax.unjoined_uuids(near, far) } else { Vec::new() } {
+            self.add_doubt("@", &format!("EXISTS (SELECT 1 FROM {from} WHERE {spelling})"));
+        }
+        Ok(())
+    }
+
+    /// Doubts how a whole column of keys is stored.
+    pub(super) fn doubt_keys(&mut self, from: &str, column: &Location<'a>) -> Attempt<()> {
         // No sample settles the rarer types of key, so each of their values is doubted.
-        if !matches!(far.of.base, Base::Int | Base::String | Base::Uuid) {
+        if !matches!(column.of.base, Base::Int | Base::String | Base::Uuid) {
             let outer_doubts = mem::take(&mut self.doubts);
-            self.doubt(far, TestKind::WithConstant)?;
+            self.doubt(column, TestKind::WithConstant)?;
             let doubts = Some(mem::replace(&mut self.doubts, outer_doubts)).filter(|doubts| !doubts.is_empty());
             doubts
                 .iter()
                 .for_each(|doubts| self.add_doubt("@", &format!("EXISTS (SELECT 1 FROM {from} WHERE {doubts})")));
             return Ok(());
         }
-        let ((near, ..), (far, of, _)) = (self.stored(near)?, self.stored(far)?);
+        let (column, of, _) = self.stored(column)?;
         if let Some(doubt) = self.syntax.doubt(of, false, TestKind::WithConstant) {
             for sample in self.profile.key_samples {
-                self.add_doubt("@", &format!("(SELECT {} FROM {from} LIMIT 1)", fill(doubt, &fill(sample, far))));
+                self.add_doubt("@", &format!("(SELECT {} FROM {from} LIMIT 1)", fill(doubt, &fill(sample, column))));
             }
-        }
-        for spelling in if of == SqlType::Uuid { self.syntax.unjoined_uuids(near, far) } else { Vec::new() } {
-            self.add_doubt("@", &format!("EXISTS (SELECT 1 FROM {from} WHERE {spelling})"));
         }
         Ok(())
     }
@@ -116,7 +170,7 @@ impl<'a> Translator<'a> {
         }
         let ListRows { from, element_test, element, position } =
             self.syntax.elements(&self.alias(), stored, is_json, of);
-        self.open(Subquery { from, element_test, ..Subquery::default() });
+        self.open(Subquery { row_test: element_test.map(Predicate::from), is_on_list: true, ..Subquery::of(from) });
         self.note_use(list);
         Ok((Location { of, storage: element, depth: self.subqueries.len(), presence: None }, position))
     }
@@ -124,11 +178,16 @@ impl<'a> Translator<'a> {
     /// How many elements a stored list has.
     pub(super) fn length(&mut self, list: &Location<'a>) -> Attempt<String> {
         self.open_elements(list)?;
-        let (subquery, body) = self.pop(Predicate::constant(true))?;
+        self.close_counting(Predicate::constant(true))
+    }
+
+    /// Closes the innermost subquery: how many of its rows meet the predicate.
+    pub(super) fn close_counting(&mut self, body: Predicate) -> Attempt<String> {
+        let (subquery, body) = self.pop(body)?;
         Ok(self.select("(SELECT COUNT(*) ", subquery, body)? + ")")
     }
 
-    fn pop(&mut self, body: Predicate) -> Attempt<(Subquery, Predicate)> {
+    pub(super) fn pop(&mut self, body: Predicate) -> Attempt<(Subquery<'a>, Predicate)> {
         let mut subquery = self.subqueries.pop().ok_or_else(malformed)?;
         let body = self.with_doubts(body, mem::take(&mut subquery.outer_doubts));
         Ok((subquery, body))
@@ -137,13 +196,15 @@ impl<'a> Translator<'a> {
     /// Closes the innermost subquery: whether one of its rows meets the predicate, or if negated whether none does.
     pub(super) fn close(&mut self, body: Predicate, negated: bool) -> Attempt<Predicate> {
         let (subquery, body) = self.pop(body)?;
-        if let (Some([near, far]), false) = (&subquery.keys, negated || subquery.is_correlated)
-            && near.of != SqlType::InstantText
-            && let Some(head) = self.syntax.key_lookup(self, &subquery, near, far)
-        {
-            return Ok((head + " WHERE " + &body.text + ")").into());
+        let wants_lookup = match self.profile.key_lookup {
+            KeyLookup::Never => false,
+            KeyLookup::IfSelective => subquery.is_selective,
+            KeyLookup::Always => true,
+        };
+        if wants_lookup && !negated && !subquery.is_correlated && !subquery.keys.is_empty() {
+            return Ok((self.key_among("", &subquery.from, &subquery.keys) + " WHERE " + &body.text + ")").into());
         }
-        let (start, end) = match (subquery.keys.is_none() && self.profile.counts_elements, negated) {
+        let (start, end) = match (subquery.is_on_list && self.profile.counts_elements, negated) {
             (true, true) => ("(SELECT COUNT(*) ", ") = 0"),
             (true, false) => ("(SELECT COUNT(*) ", ") > 0"),
             (false, true) => ("NOT EXISTS (SELECT 1 ", ")"),
@@ -153,27 +214,64 @@ impl<'a> Translator<'a> {
     }
 
     /// Follows the start of a subquery with its `FROM` and its `WHERE`.
-    fn select(&self, start: &str, subquery: Subquery, mut body: Predicate) -> Attempt<String> {
-        if let Some([near, far]) = &subquery.keys {
-            let lookup = Predicate::from(self.syntax.join(near, far));
-            let link = match near.of {
-                SqlType::Text => lookup.and(self.compare(Operator::Equal, far, near)?),
-                SqlType::InstantText => self.compare(Operator::Equal, far, near)?,
-                _ => lookup,
-            };
-            body = link.and(body);
-        }
+    fn select(&self, start: &str, mut subquery: Subquery<'a>, body: Predicate) -> Attempt<String> {
         let uncached = self.profile.uncached.filter(|_| subquery.reads_outer_text).map(String::from);
-        let body = [subquery.element_test, uncached].into_iter().flatten().fold(body, Predicate::and);
+        let body = uncached.into_iter().fold(self.linked(&mut subquery, false, body)?, Predicate::and);
         Ok(concat([start, "FROM ", &subquery.from, " WHERE ", &body.text]))
     }
 
-    /// `key IN (SELECT key FROM related`, in its usual form.
-    pub(super) fn key_among_related(&self, from: &str, near: &SqlValue, far: &SqlValue) -> String {
-        let (outer, inner) = (&near.text, &far.text);
-        if near.of == SqlType::Text {
-            return format!("({outer}, {}) IN (SELECT {inner}, {} FROM {from}", self.exact(near), self.exact(far));
+    /// Adds what picks out the subquery's rows to its body. `is_backwards` if the related row is found first.
+    pub(super) fn linked(
+        &self,
+        subquery: &mut Subquery<'a>,
+        is_backwards: bool,
+        body: Predicate,
+    ) -> Attempt<Predicate> {
+        let body = subquery.row_test.take().into_iter().fold(body, Predicate::and);
+        subquery.keys.iter().rev().try_fold(body, |body, [near, far]| {
+            Ok(if is_backwards { self.link(far, near)? } else { self.link(near, far)? }.and(body))
+        })
+    }
+
+    /// That two keys are equal, in a form that finds the second through its index.
+    pub(super) fn link(&self, known: &SqlValue, sought: &SqlValue) -> Attempt<Predicate> {
+        let lookup = Predicate::from(self.syntax.join(known, sought));
+        match known.of {
+            SqlType::Text => Ok(lookup.and(self.compare(Operator::Equal, sought, known)?)),
+            of if self.has_spellings(of) => self.compare(Operator::Equal, sought, known),
+            _ => Ok(lookup),
         }
-        concat([outer, " IN (SELECT ", inner, " FROM ", from])
+    }
+
+    /// Whether equal values of the type may be stored so differently that no index finds one by the other.
+    fn has_spellings(&self, of: SqlType) -> bool {
+        matches!(of, SqlType::InstantText | SqlType::Decimal | SqlType::Ip) && self.syntax.exact(of) != "@"
+    }
+
+    /// `keys IN (SELECT keys FROM table`, where `with` may stand before the `SELECT`.
+    pub(super) fn key_among(&mut self, with: &str, table: &str, keys: &[[SqlValue; 2]]) -> String {
+        let (mut outer, mut inner, mut from) = (String::new(), String::new(), table.to_owned());
+        let mut add = |near: &str, far: &str| {
+            let comma = if outer.is_empty() { "" } else { ", " };
+            outer.extend([comma, near]);
+            inner.extend([comma, far]);
+        };
+        for [near, far] in keys {
+            match self.profile.uuid_spellings.filter(|_| near.of == SqlType::Uuid) {
+                Some(spellings) => {
+                    let alias = self.alias();
+                    from.extend([", ", &fill(spellings, &far.text), " AS ", &alias]);
+                    add(&near.text, &(alias + ".value"));
+                }
+                None if self.has_spellings(near.of) => {}
+                None => add(&near.text, &far.text),
+            }
+            if near.of == SqlType::Text || self.has_spellings(near.of) {
+                add(&self.exact(near), &self.exact(far));
+            }
+        }
+        let is_single = matches!(keys, [[near, _]] if near.of != SqlType::Text);
+        let (open, close) = if is_single { ("", "") } else { ("(", ")") };
+        concat([open, &outer, close, " IN (", with, "SELECT ", &inner, " FROM ", &from])
     }
 }

@@ -9,12 +9,13 @@ use super::dialects::{Profile, Syntax};
 use super::path::Location;
 use super::predicate::{Predicate, Template, concat, push_number, split_at_byte};
 use super::subquery::Subquery;
+use crate::fold::Supplement;
 
 /// The most bytes in one statement's text and parameters together.
 const BUDGET: usize = 32 << 20;
 
 /// The most parts in one run of `AND` or `OR`. SQLite nests a run as deep as it is long, and refuses a depth of 1,000.
-const RUN: usize = 16;
+pub(super) const RUN: usize = 16;
 
 /// Why there is no exact SQL.
 pub(crate) struct Obstacle {
@@ -47,12 +48,14 @@ pub(super) fn malformed() -> String {
 pub(super) struct Translator<'a> {
     pub(super) schema: &'a Schema,
     pub(super) model: &'a Model,
+    pub(super) supplement: &'a Supplement,
     pub(super) syntax: &'static dyn Syntax,
     pub(super) profile: &'static Profile,
+    /// The statement's row or, inside a definition, that definition's.
     pub(super) row: Location<'a>,
     pub(super) values: Vec<Literal>,
     /// The subqueries around what is being written, outermost first.
-    pub(super) subqueries: Vec<Subquery>,
+    pub(super) subqueries: Vec<Subquery<'a>>,
     /// The doubts about the values that were read for the predicate being written, joined by `OR`.
     pub(super) doubts: String,
     /// The comparison being written.
@@ -61,6 +64,11 @@ pub(super) struct Translator<'a> {
     pub(super) is_denying: bool,
     /// In an assignment, the columns read from the model's table. With each: whether from the row being updated.
     pub(super) reads: Option<BTreeSet<(&'a str, bool)>>,
+    /// Levels of logic in the definitions around what is being written.
+    pub(super) nesting: usize,
+    /// Whether a definition has been written, and whether a subquery has read the statement's own table.
+    pub(super) has_applied: bool,
+    pub(super) reads_own_table: bool,
     alias_prefix: char,
     aliases: usize,
     text_bytes: usize,
@@ -68,7 +76,12 @@ pub(super) struct Translator<'a> {
 }
 
 impl<'a> Translator<'a> {
-    pub(super) fn new(schema: &'a Schema, model: &'a Model, options: &SqlOptions) -> Result<Translator<'a>, Obstacle> {
+    pub(super) fn new(
+        schema: &'a Schema,
+        model: &'a Model,
+        supplement: &'a Supplement,
+        options: &SqlOptions,
+    ) -> Result<Translator<'a>, Obstacle> {
         let syntax = options.dialect.syntax();
         let (name, culprit) = match &options.alias {
             Some(alias) => (alias, Culprit::Options),
@@ -78,6 +91,7 @@ impl<'a> Translator<'a> {
         Ok(Translator {
             schema,
             model,
+            supplement,
             syntax,
             profile: syntax.profile(),
             row: Location::row(&qualifier, model, 0),
@@ -87,6 +101,9 @@ impl<'a> Translator<'a> {
             origin: Origin::default(),
             is_denying: false,
             reads: None,
+            nesting: 0,
+            has_applied: false,
+            reads_own_table: false,
             // A subquery's alias must not hide the row's.
             alias_prefix: if name.starts_with(['r', 'R']) { 't' } else { 'r' },
             aliases: 0,
@@ -120,7 +137,7 @@ impl<'a> Translator<'a> {
     }
 
     /// Writes a predicate, and charges its text to the budget.
-    fn metered(&mut self, write: impl FnOnce(&mut Self) -> Attempt<Predicate>) -> Attempt<Predicate> {
+    pub(super) fn metered(&mut self, write: impl FnOnce(&mut Self) -> Attempt<Predicate>) -> Attempt<Predicate> {
         let before = self.text_bytes;
         let predicate = write(self)?;
         self.text_bytes = before + predicate.text.len();
@@ -153,6 +170,24 @@ impl<'a> Translator<'a> {
         push_number(&mut name, self.aliases);
         name + self.profile.quote
     }
+
+    /// A new name that hides no model's table, quoted.
+    pub(super) fn table_name(&mut self) -> String {
+        loop {
+            let name = self.alias();
+            let bare = name.replace(self.profile.quote, "");
+            if !self.schema.models.iter().any(|model| model.table.eq_ignore_ascii_case(&bare)) {
+                return name;
+            }
+        }
+    }
+
+    /// Whether the model's table may be the statement's. One without a schema may be in any.
+    pub(super) fn is_own_table(&self, model: &Model) -> bool {
+        let schemas = model.table_schema.as_ref().zip(self.model.table_schema.as_ref());
+        model.table.eq_ignore_ascii_case(&self.model.table)
+            && schemas.is_none_or(|(one, other)| one.eq_ignore_ascii_case(other))
+    }
 }
 
 impl Profile {
@@ -166,6 +201,14 @@ impl Profile {
             return Err(format!("{} cannot be the name of a table or a column", ticks(name)));
         }
         Ok(concat([table, dot, quote, &name.replace(quote, &quote.repeat(2)), quote]))
+    }
+
+    /// A model's table in quotes, after its schema if it names one.
+    pub(super) fn table(&self, model: &Model) -> Attempt<String> {
+        match &model.table_schema {
+            Some(schema) => self.identifier(&self.identifier("", schema)?, &model.table),
+            None => self.identifier("", &model.table),
+        }
     }
 
     /// Unlike `NOT`, this turns NULL into true.

@@ -1,13 +1,13 @@
 //! A filter as the `WHERE` of a query.
 
-use policy_ir::{Error, ErrorKind, Literal, Node, ticks};
+use policy_ir::{ActionKind, Error, ErrorKind, Literal, Node, at, ticks};
 use serde::Serialize;
 
 use super::policy::{sql_error, sql_model};
 use crate::api::{Filter, FilterKind};
 use crate::decide::Checker;
 use crate::plan::Form;
-use crate::sql::{Draft, SqlOptions};
+use crate::sql::{Draft, Purpose, SqlOptions};
 
 /// A filter in SQL. It serializes as `{"kind": ..., "sql": ..., "params": [...]}`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -52,11 +52,18 @@ impl<R> Filter<R> {
         let (policy, topic) = (&self.policy, self.checker().plan.topic);
         let of_table =
             (topic.form == Form::Creating).then(|| on_table(&self.sieve.rows, self.checker())).transpose()?;
+        let action = topic.model_and_action.and_then(|(_, action)| at(&policy.loaded().schema().actions, action));
+        let purpose = match action.map(|action| action.kind) {
+            _ if of_table.is_some() => Purpose::Creating,
+            Some(ActionKind::Read) => Purpose::Reading,
+            _ => Purpose::Changing,
+        };
         Draft::new(
             policy.loaded().schema(),
             sql_model(policy, topic)?,
             of_table.as_ref().unwrap_or(&self.sieve.rows),
-            None,
+            &self.sieve.supplement,
+            purpose,
             options,
         )
         .map_err(|obstacle| sql_error(policy, options.dialect, obstacle))

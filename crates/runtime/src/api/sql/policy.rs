@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use policy_ir::{Error, ErrorKind, Model, Origin, Span, at, ticks};
+use policy_ir::{Apply, Error, ErrorKind, Model, Origin, Predicate, Span, at, ticks};
 
 use crate::api::Policy;
-use crate::fold::comparisons;
+use crate::fold::{comparisons, unfolded};
 use crate::plan::{Form, Plan, Topic};
-use crate::sql::{Culprit, Dialect, Obstacle, obstacles};
+use crate::sql::{Culprit, Dialect, Obstacle, obstacles, recursion_obstacle};
 
 /// A comparison that would make [`Filter::to_sql`](crate::Filter::to_sql) fail. It prints as that error's message.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -57,10 +57,23 @@ impl Policy {
         for topic in (0..).take(schema.models.len()).flat_map(actions).filter(|topic| topic.form != Form::Creating) {
             let plan = Plan::new(&self.engine.book, topic, true)?;
             let groups = plan.withheld.iter().chain(&plan.kept).map(|(holds, _)| *holds);
-            for node in comparisons(&plan.graph, plan.refusals.iter().map(|(_, applies)| *applies).chain(groups)) {
-                let found = obstacles(schema, sql_model(self, topic)?, &node, dialect);
-                faults.extend(found.map_err(|obstacle| sql_error(self, dialect, obstacle))?);
-            }
+            let mut check = |model, conditions: &mut dyn Iterator<Item = _>| {
+                for node in comparisons(&plan.graph, conditions) {
+                    let found = obstacles(schema, model, &node, dialect);
+                    faults.extend(found.map_err(|obstacle| sql_error(self, dialect, obstacle))?);
+                }
+                Ok::<(), Error>(())
+            };
+            check(sql_model(self, topic)?, &mut plan.refusals.iter().map(|(_, applies)| *applies).chain(groups))?;
+            let definitions = plan.graph.definitions.iter().filter_map(|it| Some((it, at(&schema.models, it.model)?)));
+            definitions.clone().try_for_each(|(it, model)| check(model, &mut [it.holds].into_iter()))?;
+            faults.extend(definitions.filter_map(|(definition, model)| {
+                let is_in_cycle = |apply: &Apply| {
+                    let Predicate::Defined(number) = apply.predicate else { return false };
+                    at(&plan.graph.definitions, number).is_some_and(|other| other.stratum == definition.stratum)
+                };
+                recursion_obstacle(schema, model, &unfolded(&plan.graph, definition.holds), &is_in_cycle)
+            }));
         }
         let mut seen = HashSet::new();
         faults.retain(|(origin, _)| seen.insert((origin.span, origin.rule)));

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::policy::{sql_error, sql_model};
 use crate::api::{BulkUpdate, FilterKind};
-use crate::sql::{ColumnWrite, Culprit, Draft, SqlOptions};
+use crate::sql::{ColumnWrite, Culprit, Draft, Purpose, SqlOptions};
 
 /// A bulk update in SQL: `UPDATE table SET <assignments> WHERE <condition>`.
 ///
@@ -65,7 +65,9 @@ impl<R> BulkUpdate<R> {
             Ok(ColumnWrite { field, json: &write.json, literal: write.literal.as_ref(), kept_when: &write.kept_when })
         });
         let writes = writes.collect::<Result<Vec<_>, _>>();
-        let draft = writes.and_then(|writes| Draft::new(schema, model, rows, Some(&writes), options));
+        let supplement = &self.filter().sieve.supplement;
+        let draft =
+            writes.and_then(|writes| Draft::new(schema, model, rows, supplement, Purpose::Updating(&writes), options));
         draft.map_err(|obstacle| sql_error(policy, options.dialect, obstacle))
     }
 }

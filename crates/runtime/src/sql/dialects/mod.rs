@@ -1,6 +1,6 @@
 //! All that differs between databases. A dialect is one implementation of [`Syntax`], in one file.
 
-use policy_ir::{Base, Literal, Operator, Type};
+use policy_ir::{Base, Field, Literal, Operator, Type};
 
 pub(super) mod mysql;
 pub(super) mod postgres;
@@ -9,10 +9,13 @@ pub(super) mod sqlite;
 use std::ops::Range;
 
 use super::ColumnWrite;
+use super::arithmetic::Reckoning;
 use super::compare::{SqlType, SqlValue};
+use super::network::key_is_within;
 use super::path::Storage;
 use super::predicate::{Predicate, Template, concat};
-use super::subquery::{ListRows, Subquery};
+use super::recursion::{Recursion, union};
+use super::subquery::ListRows;
 use super::translator::{Attempt, Translator};
 
 /// The fixed words and the abilities of a dialect.
@@ -34,6 +37,13 @@ pub(super) struct Profile {
     pub has_instants: bool,
     /// The seconds since 1970 that a timestamp column can hold.
     pub seconds: Range<i64>,
+    /// Whether it can also hold the two infinities.
+    pub has_infinity: bool,
+    /// Turns a date column into a timestamp, at midnight in UTC.
+    pub midnight: Template,
+    /// Is true for a timestamp in text that is not written as a date or as its midnight.
+    pub has_time_of_day: Template,
+    pub reckoning: Reckoning,
     /// Turns a timestamp column into the key by which timestamps in text compare.
     pub instant_key: Template,
     /// The casts to a float and to an integer, unless the database compares the two exactly by itself.
@@ -50,14 +60,27 @@ pub(super) struct Profile {
     pub own_table: Template,
     /// The values of a key column that are doubted, to tell how the whole column is stored.
     pub key_samples: &'static [Template],
+    pub key_lookup: KeyLookup,
+    /// A table whose `value`s are the usual spellings of a UUID, if an index tells them apart.
+    pub uuid_spellings: Option<Template>,
     /// Keeps a subquery out of a cache that takes two outer texts for the same where their collation does.
     pub uncached: Option<&'static str>,
     /// Whether a subquery on a list is a `COUNT(*)`, and not an `EXISTS`.
     pub counts_elements: bool,
     /// Whether an update's subqueries see the rows that it has already changed.
     pub sees_changed_rows: bool,
+    /// Whether the `WHERE` of an update or a delete may see them too.
+    pub selects_while_changing: bool,
     /// Whether an assignment sees the values given by those on its left.
     pub assigns_in_turn: bool,
+}
+
+/// When a relation is `key IN (SELECT key FROM related ...)`, since `EXISTS` would try every row of the outer table.
+pub(super) enum KeyLookup {
+    Never,
+    /// If few related rows are likely to be found.
+    IfSelective,
+    Always,
 }
 
 /// What is asked of a stored scalar, which settles the doubts that it needs.
@@ -90,7 +113,7 @@ pub(super) trait Syntax {
     fn parameter(&self, of: SqlType, encoded: &Literal, needs_cast: bool) -> Template;
 
     /// Whether an encoded constant comes out of `unpack` as it went in.
-    fn can_pack(&self, encoded: &Literal) -> bool;
+    fn can_pack(&self, of: SqlType, encoded: &Literal) -> bool;
 
     /// A query for the encoded constants in a JSON array.
     fn unpack(&self, alias: &str, json: &str, of: SqlType) -> String;
@@ -103,7 +126,7 @@ pub(super) trait Syntax {
         None
     }
 
-    /// Orders a value against a constant, for every type but `Instant`.
+    /// Orders a value against a constant, for every type but `Instant` and `Day`.
     fn order(&self, sql: &mut Translator<'_>, by: Operator, value: &SqlValue, bound: &Literal) -> Attempt<Predicate> {
         sql.order_exactly(by, value, bound)
     }
@@ -115,7 +138,7 @@ pub(super) trait Syntax {
         format!("right({text}, length({part})) = {part}")
     }
 
-    fn json_member(&self, sql: &mut Translator<'_>, record: &str, key: &str) -> Attempt<Storage<'static>>;
+    fn json_member(&self, sql: &mut Translator<'_>, record: &str, field: &Field) -> Attempt<Storage<'static>>;
 
     /// A JSON list or an array as a table. JSON's null has no elements, and one string stands for a list of it.
     fn elements(&self, alias: &str, list: &str, is_json: bool, element: Type) -> ListRows;
@@ -130,9 +153,29 @@ pub(super) trait Syntax {
         Vec::new()
     }
 
-    /// `key IN (SELECT key FROM related`, where `EXISTS` would make the database try every row of the outer table.
-    fn key_lookup(&self, _: &mut Translator<'_>, _: &Subquery, _near: &SqlValue, _far: &SqlValue) -> Option<String> {
+    /// That one `Ip` lies within another. Both are in their `exact` form.
+    fn is_within(&self, ip: &str, network: &str) -> String {
+        key_is_within(ip, network)
+    }
+
+    /// A test, which an index serves, that is true for at least the values within a constant network.
+    fn search_network(&self, _: &mut Translator<'_>, _: &SqlValue, _network: &Literal) -> Option<Predicate> {
         None
+    }
+
+    /// Compares the key of one finite time with that of another, to which some seconds are added.
+    fn compare_shifted(&self, left: &str, sign: &str, right: &str, seconds: &str) -> String {
+        format!("{left}{sign}{right} + {seconds}")
+    }
+
+    /// A key, or NULL, as a column of a recursive table takes it.
+    fn carried(&self, _: SqlType, value: &str) -> String {
+        value.to_owned()
+    }
+
+    /// What stands before a `SELECT` on the recursive table. The table is complete, or the statement fails.
+    fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
+        format!("WITH RECURSIVE {name} ({columns}) AS ({} UNION {}) ", union(starts, ""), union(steps, ""))
     }
 
     /// The right side of an assignment, for a value that is not null.

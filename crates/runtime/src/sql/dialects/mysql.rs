@@ -1,15 +1,18 @@
 //! MySQL and MariaDB. They convert between text, numbers and dates without an error, so most columns need doubts.
 
-use policy_ir::{Base, Literal, Operator, Type, ticks};
+use policy_ir::{Base, Field, Literal, Operator, Type, ticks};
 
-use super::{Profile, Syntax, TestKind, is_plain_key};
-use crate::sql::compare::SqlType::{self, Bool, Float, Instant, InstantText, Int, Text, Uuid};
+use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
+use crate::sql::arithmetic::{Reckoning, Scaling};
+use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, text_of};
-use crate::sql::instant::{YEAR_1, YEAR_10000, decimal_key, timestamp_pattern};
+use crate::sql::instant::{YEAR_1, YEAR_10000, day_text, decimal_key, timestamp_pattern};
+use crate::sql::network::{ip_key, mapping};
 use crate::sql::path::Storage;
 use crate::sql::predicate::{Predicate, Template, fill};
+use crate::sql::recursion::{Recursion, union};
 use crate::sql::regex::RegexFlavour;
-use crate::sql::subquery::{ListRows, Subquery};
+use crate::sql::subquery::ListRows;
 use crate::sql::translator::{Attempt, Translator};
 
 pub(in crate::sql) struct MySql;
@@ -26,6 +29,36 @@ macro_rules! failing {
     };
 }
 
+/// The digits after the point of a decimal, without the zeros that trail them.
+macro_rules! fraction {
+    () => {
+        "TRIM(TRAILING '0' FROM SUBSTR(@, LOCATE('.', CONCAT(@, '.')) + 1))"
+    };
+}
+
+/// The bytes of an `Ip`'s address.
+macro_rules! address {
+    () => {
+        "INET6_ATON(SUBSTRING_INDEX(CONVERT(@ USING utf8mb4), '/', 1))"
+    };
+}
+
+/// The prefix length of an `Ip`'s IPv6 form.
+macro_rules! prefix {
+    () => {
+        "IF(LOCATE('/', @), SUBSTRING_INDEX(@, '/', -1) + IF(LOCATE(':', @), 0, 96), 128)"
+    };
+}
+
+/// A product of decimals loses digits after the point in silence. One of integers is exact, or an error.
+const SCALING: Scaling = Scaling {
+    digits: concat!("CAST(CONCAT(SUBSTRING_INDEX(@, '.', 1), ", fraction!(), ") AS DECIMAL(65))"),
+    scale: concat!("LENGTH(", fraction!(), ")"),
+    power: concat!("CAST(RPAD('1', @ + 1 + (", failing!("@ > 64"), "), '0') AS DECIMAL(65))"),
+    greater: "GREATEST",
+    overflow: None,
+};
+
 static PROFILE: Profile = Profile {
     name: "MySQL",
     quote: "`",
@@ -39,6 +72,14 @@ static PROFILE: Profile = Profile {
     has_arrays: false,
     has_instants: true,
     seconds: YEAR_1..YEAR_10000,
+    has_infinity: false,
+    midnight: "@",
+    has_time_of_day: "SUBSTR(@, 11) REGEXP '[1-9]'",
+    reckoning: Reckoning {
+        int: "CAST(@ AS DECIMAL(65))",
+        text: ("CAST(@ AS DECIMAL(65))", 65),
+        scaling: Some(SCALING),
+    },
     instant_key: "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', @) * 0.000001",
     number_casts: Some(["(@ + 0e0)", "CAST(@ AS SIGNED)"]),
     json_column: "@",
@@ -53,11 +94,14 @@ static PROFILE: Profile = Profile {
     // An UPDATE or a DELETE may read its own table only through a derived one, which a SELECT merges away.
     own_table: "(SELECT * FROM @)",
     key_samples: &["MIN(@)", "MAX(@)"],
+    key_lookup: KeyLookup::Always,
+    uuid_spellings: None,
     // MariaDB would give "ACME" the cached answer for "acme". It caches no subquery that calls RAND.
     uncached: Some("RAND() < 2"),
     // An EXISTS may be rewritten as a join, which can lose sight of the row that JSON_TABLE reads.
     counts_elements: true,
     sees_changed_rows: true,
+    selects_while_changing: false,
     assigns_in_turn: true,
 };
 
@@ -82,6 +126,15 @@ impl Syntax for MySql {
             (Bool, true) => "(@ IN ('true', '1'))",
             (Int, true) => "CAST(@ AS DECIMAL(30, 9))",
             (Float, true) => "(@ + 0e0)",
+            // No one type holds every `Decimal`. This fails rather than round.
+            (Decimal, true) => concat!(
+                "IF(",
+                failing!(
+                    "GREATEST(LENGTH(COALESCE(REGEXP_SUBSTR(@, '[.][0-9]*[1-9]'), '')) - 1, 0) \
+                     - IF(@ REGEXP '[0-9][eE]', SUBSTRING_INDEX(LOWER(@), 'e', -1) + 0, 0) > 27"
+                ),
+                ", NULL, CAST(@ AS DECIMAL(65, 27)))"
+            ),
             _ => "@",
         }
     }
@@ -92,15 +145,25 @@ impl Syntax for MySql {
             Text => "CAST(CONVERT(@ USING utf8mb4) AS BINARY)",
             Uuid => "CAST(LOWER(CONVERT(@ USING utf8mb4)) AS BINARY)",
             InstantText => {
-                "(((CAST(LEFT(@, 4) AS SIGNED) DIV 400 - 5) * 146097 \
+                "CASE @ WHEN 'infinity' THEN 990000000000 WHEN '-infinity' THEN -990000000000 ELSE \
+                 (((CAST(LEFT(@, 4) AS SIGNED) DIV 400 - 5) * 146097 \
                  + DATEDIFF(CONCAT(MOD(CAST(LEFT(@, 4) AS SIGNED), 400) + 2000, SUBSTR(@, 5, 6)), '1970-01-01')) \
                  * 86400 + CAST(CONCAT('0', SUBSTR(@, 12, 2)) AS SIGNED) * 3600 \
                  + CAST(CONCAT('0', SUBSTR(@, 15, 2)) AS SIGNED) * 60 + LEAST(CAST(CONCAT('0', \
                  COALESCE(REGEXP_SUBSTR(SUBSTR(@, 18, 12), '^[0-9.]+'), '')) AS DECIMAL(11, 9)), 59.999999999) \
                  - CAST(RPAD(REPLACE(COALESCE(REGEXP_SUBSTR(SUBSTR(@, 20), '[+-].*'), ''), ':', ''), 5, '0') \
                  AS SIGNED) * 60 \
-                 + CAST(RPAD(COALESCE(REGEXP_SUBSTR(SUBSTR(@, 20), '[+-]..'), ''), 3, '0') AS SIGNED) * 2400)"
+                 + CAST(RPAD(COALESCE(REGEXP_SUBSTR(SUBSTR(@, 20), '[+-]..'), ''), 3, '0') AS SIGNED) * 2400) END"
             }
+            Ip => concat!(
+                "CAST(CONCAT(RIGHT(CONCAT(",
+                mapping!(),
+                ", HEX(",
+                address!(),
+                ")), 32), 100 + ",
+                prefix!(),
+                ") AS BINARY)"
+            ),
             _ => "@",
         }
     }
@@ -122,6 +185,23 @@ impl Syntax for MySql {
             (Instant, _) => {
                 concat!(failing!("COERCIBILITY(@) = 2 OR SUBSTR(@, 5, 1) <> '-'"), " OR LOCATE('-00', @) > 0")
             }
+            (Day, _) => concat!(
+                failing!("COERCIBILITY(@) = 2 OR SUBSTR(@, 5, 1) <> '-'"),
+                " OR LOCATE('-00', @) > 0 OR LENGTH(@) > 10"
+            ),
+            // Only with a float is the sum inexact.
+            (Decimal, false) => "COERCIBILITY(@) = 2 OR @ - @ + 0.1 + 0.2 <> 0.3",
+            (Decimal, true) => {
+                "@ NOT REGEXP '^-{0,1}[0-9]+([.][0-9]+){0,1}([eE][-+]{0,1}[0-9]+){0,1}$' OR ABS(@) > 1e38"
+            }
+            (Ip, _) => concat!(
+                "CONVERT(@ USING utf8mb4) NOT REGEXP '^[0-9A-Fa-f:.]+(/[0-9]+){0,1}$' \
+                 OR CONVERT(@ USING utf8mb4) REGEXP '[./]0[0-9]|(^|:)0[0-9]+[.]' OR @ IS NOT NULL AND ",
+                address!(),
+                " IS NULL OR ",
+                prefix!(),
+                " > 128"
+            ),
             (Bool, true) => "@ NOT IN ('true', 'false', '1', '0')",
             (Int | Float, true) => "@ NOT REGEXP '^[-+.0-9eE]+$'",
             (InstantText, _) => concat!("@ NOT REGEXP ", timestamp_pattern!()),
@@ -131,34 +211,42 @@ impl Syntax for MySql {
     fn encode(&self, of: SqlType, constant: &Literal) -> Option<Literal> {
         match *constant {
             Literal::Uuid(uuid) => Some(Literal::String(uuid.to_string())),
+            Literal::Decimal(decimal) => Some(Literal::String(decimal.to_string())),
+            Literal::Ip(ip) => Some(ip_key(ip)),
             Literal::Timestamp(at) if of == InstantText => Some(decimal_key(at)),
             Literal::Timestamp(at) if !PROFILE.can_hold(at) => None,
+            Literal::Timestamp(at) if of == Day => day_text(at),
             Literal::Timestamp(at) => Some(Literal::String(at.to_string().replace('T', " ").replace('Z', ""))),
             _ => Some(constant.clone()),
         }
     }
 
-    fn parameter(&self, of: SqlType, _: &Literal, needs_cast: bool) -> Template {
+    fn parameter(&self, of: SqlType, encoded: &Literal, needs_cast: bool) -> Template {
         match of {
             Int if needs_cast => "CAST(@ AS SIGNED)",
             Float if needs_cast => "(@ + 0e0)",
             Instant => "CAST(@ AS DATETIME(6))",
             InstantText => "CAST(@ AS DECIMAL(30, 9))",
+            Day => "CAST(@ AS DATE)",
+            Decimal if has_long_fraction(encoded) => "CAST(@ AS DECIMAL(65, 38))",
+            Decimal => "CAST(@ AS DECIMAL(65, 27))",
             _ => "@",
         }
     }
 
-    fn can_pack(&self, encoded: &Literal) -> bool {
-        !matches!(encoded, Literal::String(text) if text.len() > PACKED_BYTES)
+    fn can_pack(&self, of: SqlType, encoded: &Literal) -> bool {
+        text_of(encoded).is_none_or(|text| text.len() <= PACKED_BYTES) && !(of == Decimal && has_long_fraction(encoded))
     }
 
     fn unpack(&self, alias: &str, json: &str, of: SqlType) -> String {
         let of = match of {
             Bool | Int => "BIGINT",
             Float => "DOUBLE",
-            Text | Uuid => &format!("VARBINARY({PACKED_BYTES})"),
+            Text | Uuid | Ip => &format!("VARBINARY({PACKED_BYTES})"),
             Instant => "DATETIME(6)",
             InstantText => "DECIMAL(30, 9)",
+            Day => "DATE",
+            Decimal => "DECIMAL(65, 27)",
         };
         format!("SELECT value FROM JSON_TABLE({json}, '$[*]' COLUMNS (value {of} PATH '$')) AS {alias}")
     }
@@ -193,7 +281,8 @@ impl Syntax for MySql {
         Ok(longest_text.map(overflow).into_iter().fold(test, Predicate::or))
     }
 
-    fn json_member(&self, _: &mut Translator<'_>, record: &str, key: &str) -> Attempt<Storage<'static>> {
+    fn json_member(&self, _: &mut Translator<'_>, record: &str, field: &Field) -> Attempt<Storage<'static>> {
+        let key = &field.name;
         if !is_plain_key(key) {
             return Err(format!("MariaDB does not find the JSON key {} where it is stored with escapes", ticks(key)));
         }
@@ -226,7 +315,19 @@ impl Syntax for MySql {
         ]
     }
 
-    fn key_lookup(&self, sql: &mut Translator<'_>, rows: &Subquery, near: &SqlValue, far: &SqlValue) -> Option<String> {
-        Some(sql.key_among_related(&rows.from, near, far))
+    /// MySQL fails at its limit on iterations, but MariaDB just stops. So in comments that only MariaDB runs, each row
+    /// counts its steps and fails the statement at the limit, and `CYCLE` keeps that count out of the test for repeats.
+    fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
+        let counted =
+            |depth: &str| format!(", 0 /*M! + {depth} + (EXP(({depth} >= @@max_recursive_iterations) * 1000) < 0) */");
+        let (starts, steps) = (union(starts, &counted("0")), union(steps, &counted(&format!("{name}.depth + 1"))));
+        format!(
+            "WITH RECURSIVE {name} ({columns}, depth) AS ({starts} UNION {steps}) /*M! CYCLE {columns} RESTRICT */ "
+        )
     }
+}
+
+/// Whether a decimal has more digits after its point than fit beside 38 before it.
+fn has_long_fraction(encoded: &Literal) -> bool {
+    text_of(encoded).and_then(|text| text.split_once('.')).is_some_and(|(_, fraction)| fraction.len() > 27)
 }

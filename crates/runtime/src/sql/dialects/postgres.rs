@@ -1,15 +1,17 @@
 //! PostgreSQL. Its types are strict, so most columns that are stored in another way fail the statement.
 
-use policy_ir::{Base, Literal, Operator, Type};
+use policy_ir::{Base, Field, Literal, Operator, Type};
 use serde_json::json;
 
-use super::{Profile, Syntax, TestKind, is_plain_key};
+use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
 use crate::sql::ColumnWrite;
-use crate::sql::compare::SqlType::{self, Bool, Float, Instant, InstantText, Int, Text, Uuid};
+use crate::sql::arithmetic::Reckoning;
+use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, against_floor};
-use crate::sql::instant::{YEAR_1, decimal_key, timestamp_pattern};
+use crate::sql::instant::{YEAR_1, day_text, decimal_key, timestamp_pattern};
 use crate::sql::path::Storage;
 use crate::sql::predicate::{Predicate, Template, concat};
+use crate::sql::recursion::{Recursion, union};
 use crate::sql::regex::RegexFlavour;
 use crate::sql::subquery::ListRows;
 use crate::sql::translator::{Attempt, Translator};
@@ -29,6 +31,10 @@ static PROFILE: Profile = Profile {
     has_instants: true,
     // From 4714-11-24 BC until the year 294277.
     seconds: -210_866_803_200..9_224_318_016_000,
+    has_infinity: true,
+    midnight: "(@::timestamp AT TIME ZONE 'UTC')",
+    has_time_of_day: "substr(@, 11) ~ '[1-9]'",
+    reckoning: Reckoning { int: "CAST(@ AS numeric)", text: ("@::text::numeric", usize::MAX), scaling: None },
     instant_key: "extract(epoch FROM @)",
     number_casts: Some(["CAST(@ AS float8)", "CAST(@ AS bigint)"]),
     json_column: "@::jsonb",
@@ -37,9 +43,12 @@ static PROFILE: Profile = Profile {
     has_needless_escape: None,
     own_table: "@",
     key_samples: &["@"],
+    key_lookup: KeyLookup::Never,
+    uuid_spellings: None,
     uncached: None,
     counts_elements: false,
     sees_changed_rows: false,
+    selects_while_changing: false,
     assigns_in_turn: false,
 };
 
@@ -62,7 +71,8 @@ impl Syntax for Postgres {
             // The cast admits native enums, and is free for text and varchar.
             (Text, false) => "@::text",
             (Bool, true) => "@::boolean",
-            (Int, true) => "@::numeric",
+            (Int | Decimal, true) => "@::numeric",
+            (Ip, true) => "@::inet",
             (Float, true) => "@::float8",
             (Uuid, true) => "@::uuid",
             _ => "@",
@@ -73,12 +83,17 @@ impl Syntax for Postgres {
         match of {
             Text => "@ COLLATE \"C\"",
             InstantText => {
-                "(SELECT ((y / 400 - 5) * 146097 + (to_date(mod(y, 400) + 2000 || substr(t, 5, 6), 'YYYY-MM-DD') \
+                "CASE WHEN @ IN ('infinity', '-infinity') THEN @::numeric ELSE \
+                 (SELECT ((y / 400 - 5) * 146097 + (to_date(mod(y, 400) + 2000 || substr(t, 5, 6), 'YYYY-MM-DD') \
                  - DATE '1970-01-01')) * 86400.0 + ('0' || substr(t, 12, 2))::int * 3600 \
                  + ('0' || substr(t, 15, 2))::int * 60 - z * 60 + z / 100 * 2400 \
                  + LEAST(('0' || substring(substr(t, 18, 12) FROM '^[0-9.]*'))::numeric, 59.999999999) \
                  FROM (SELECT @ AS t, left(@, 4)::int AS y, \
-                 rpad(concat(replace(substring(substr(@, 20) FROM '[+-].*'), ':', '')), 5, '0')::int AS z) AS parts)"
+                 rpad(concat(replace(substring(substr(@, 20) FROM '[+-].*'), ':', '')), 5, '0')::int AS z) AS parts) END"
+            }
+            Ip => {
+                "CASE WHEN @ <<= inet '::ffff:0:0/96' \
+                 THEN set_masklen(inet '0.0.0.0' + (@ - inet '::ffff:0:0'), masklen(@) - 96) ELSE @ END"
             }
             _ => "@",
         }
@@ -93,6 +108,10 @@ impl Syntax for Postgres {
             (Instant, ..) => {
                 "pg_typeof(@) IN ('timestamp'::regtype, 'date'::regtype) AND @ <> @::timestamp AT TIME ZONE 'UTC'"
             }
+            (Day, ..) => "pg_typeof(@) IN ('timestamp'::regtype, 'timestamptz'::regtype) OR @ = NULL::date",
+            // The bound finds NaN and the infinities too.
+            (Decimal, false, _) => "pg_typeof(@) IN ('real'::regtype, 'float8'::regtype) OR abs(@) >= 1e38",
+            (Decimal, true, _) => "abs(@::numeric) >= 1e38",
             // The cast would also take words such as "yes".
             (Bool, true, _) => "@ NOT IN ('true', 'false', '1', '0')",
             (_, true, _) | (_, _, TestKind::Search) => return None,
@@ -108,6 +127,9 @@ impl Syntax for Postgres {
     fn encode(&self, of: SqlType, constant: &Literal) -> Option<Literal> {
         match *constant {
             Literal::String(ref text) if text.contains('\0') => None,
+            Literal::Decimal(decimal) => Some(Literal::String(decimal.to_string())),
+            Literal::Ip(ip) => Some(Literal::String(ip.to_string())),
+            Literal::Timestamp(at) if !at.is_finite() => Some(Literal::String(at.to_string())),
             Literal::Timestamp(at) if of == InstantText => Some(decimal_key(at)),
             Literal::Timestamp(at) if !PROFILE.can_hold(at) => None,
             Literal::Timestamp(at) if at.unix_seconds() < YEAR_1 => {
@@ -115,6 +137,7 @@ impl Syntax for Postgres {
                 let (year, rest) = text.split_at_checked(text.find('T')?.checked_sub("-01-01".len())?)?;
                 Some(Literal::String(format!("{:04}{rest} BC", 1 - year.parse::<i64>().ok()?)))
             }
+            Literal::Timestamp(at) if of == Day => day_text(at),
             _ => Some(constant.clone()),
         }
     }
@@ -124,7 +147,9 @@ impl Syntax for Postgres {
         match (of, encoded) {
             (Int, Literal::String(_)) => "@::text::bigint",
             (Instant, Literal::String(_)) => "@::text::timestamptz",
-            (InstantText, _) => "@::text::numeric",
+            (InstantText | Decimal, _) => "@::text::numeric",
+            (Day, _) => "@::text::date",
+            (Ip, _) => "@::text::inet",
             (Bool, _) => "CAST(@ AS boolean)",
             (Int, _) => "CAST(@ AS bigint)",
             (Float, _) => "CAST(@ AS float8)",
@@ -134,7 +159,7 @@ impl Syntax for Postgres {
         }
     }
 
-    fn can_pack(&self, _: &Literal) -> bool {
+    fn can_pack(&self, _: SqlType, _: &Literal) -> bool {
         true
     }
 
@@ -143,6 +168,9 @@ impl Syntax for Postgres {
     }
 
     fn search(&self, sql: &mut Translator<'_>, column: &SqlValue, constants: &[Literal]) -> Attempt<Option<Predicate>> {
+        if column.of == Ip {
+            return sql.among(&column.text, Ip, &Vec::from_iter(constants.iter().flat_map(ip_spellings))).map(Some);
+        }
         let lookup = sql.among(&column.text, column.of, constants)?;
         // A native enum has no collation, and its cast no index.
         if column.of != Text || column.is_enum {
@@ -153,9 +181,10 @@ impl Syntax for Postgres {
     }
 
     fn search_array(&self, sql: &mut Translator<'_>, array: &str, base: Base, wanted: &[Literal]) -> Option<Predicate> {
-        // Floats and timestamps need their doubts, which are about one element at a time.
-        let of =
-            SqlType::of(base, true).ok().filter(|of| !matches!(of, Float | Instant) && sql.can_list(wanted.len()))?;
+        // The other types need their doubts or their exact form, which are about one element at a time.
+        let of = SqlType::of(base, true)
+            .ok()
+            .filter(|of| matches!(of, Bool | Int | Text | Uuid) && sql.can_list(wanted.len()))?;
         let encoded = wanted.iter().filter_map(|constant| self.encode(of, constant));
         let (parameters, name) =
             (Vec::from_iter(encoded.map(|value| sql.parameter(String::new(), of, value))), type_name(of));
@@ -183,7 +212,8 @@ impl Syntax for Postgres {
         Ok(sql.like_or_regex(by, &sql.exact(text), constant, &REGEX)?.0)
     }
 
-    fn json_member(&self, sql: &mut Translator<'_>, record: &str, key: &str) -> Attempt<Storage<'static>> {
+    fn json_member(&self, sql: &mut Translator<'_>, record: &str, field: &Field) -> Attempt<Storage<'static>> {
+        let key = &field.name;
         let key = if is_plain_key(key) { format!("'{key}'") } else { sql.bind_text(key) + "::text" };
         Ok(Storage::Json { document: format!("({record} -> {key})"), scalar: format!("({record} ->> {key})") })
     }
@@ -198,6 +228,26 @@ impl Syntax for Postgres {
         };
         let from = format!("{rows} WITH ORDINALITY AS {alias} (value, place)");
         ListRows { from, element_test: None, element, position: format!("{alias}.place") }
+    }
+
+    fn is_within(&self, ip: &str, network: &str) -> String {
+        format!("{ip} <<= {network}")
+    }
+
+    fn search_network(&self, sql: &mut Translator<'_>, ip: &SqlValue, network: &Literal) -> Option<Predicate> {
+        let within = |network| format!("{} <<= {}", ip.text, sql.parameter(String::new(), Ip, network)).into();
+        ip_spellings(network).filter(|_| ip.is_column).map(within).reduce(Predicate::or)
+    }
+
+    /// Every part of the `UNION` must give the same type and collation. The default one yields to that of a column.
+    fn carried(&self, of: SqlType, value: &str) -> String {
+        format!("CAST({value} AS {}){}", type_name(of), if of == Text { " COLLATE \"default\"" } else { "" })
+    }
+
+    /// The recursive table may be named only once, so several steps read a copy of its new rows.
+    fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
+        let copy = if steps.len() > 1 { format!("WITH {name} AS (SELECT * FROM {name}) ") } else { String::new() };
+        format!("WITH RECURSIVE {name} ({columns}) AS ({} UNION ({copy}{})) ", union(starts, ""), union(steps, ""))
     }
 
     /// `jsonb_populate_record` converts to the column's own type, be it a native enum, an array or either kind of JSON.
@@ -228,8 +278,18 @@ fn type_name(of: SqlType) -> &'static str {
         Text => "text",
         Uuid => "uuid",
         Instant => "timestamptz",
-        InstantText => "numeric",
+        InstantText | Decimal => "numeric",
+        Day => "date",
+        Ip => "inet",
     }
+}
+
+/// An address or a network as text and, if it is IPv4, also in its mapped form.
+fn ip_spellings(constant: &Literal) -> impl Iterator<Item = Literal> {
+    let ip = if let Literal::Ip(ip) = constant { Some(*ip) } else { None };
+    let mapped =
+        ip.filter(|ip| ip.address().is_ipv4()).map(|ip| format!("::ffff:{}/{}", ip.address(), ip.prefix() + 96));
+    ip.map(|ip| ip.to_string()).into_iter().chain(mapped).map(Literal::String)
 }
 
 /// A lookup in the column's collation, and then the exact test. Without the `COALESCE`, the planner would take the two

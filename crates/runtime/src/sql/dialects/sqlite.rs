@@ -1,16 +1,18 @@
 //! SQLite. Any column can hold any value, so its doubts look at each value.
 
-use super::{Profile, Syntax, TestKind, is_plain_key};
-use crate::sql::compare::SqlType::{self, Bool, Float, Instant, InstantText, Int, Text, Uuid};
+use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
+use crate::sql::arithmetic::{Reckoning, Scaling};
+use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, is_upper_bound, symbol};
-use crate::sql::instant::{BILLION, YEAR_10000, key_seconds};
+use crate::sql::instant::{BILLION, YEAR_10000, day_text, key_seconds};
+use crate::sql::network::{ip_key, key_is_within};
 use crate::sql::path::Storage;
 use crate::sql::pattern::variants;
 use crate::sql::predicate::{Predicate, Template, fill};
-use crate::sql::subquery::{ListRows, Subquery};
+use crate::sql::subquery::ListRows;
 use crate::sql::translator::{Attempt, Translator};
 use policy_ir::pattern::{Piece, pieces};
-use policy_ir::{Literal, Operator, Type, quote};
+use policy_ir::{Base, Field, Literal, Operator, Type, quote, ticks};
 
 pub(in crate::sql) struct Sqlite;
 
@@ -23,6 +25,8 @@ const GLOB_BYTES: usize = 50_000;
 const MISREAD: [char; 4] = ['\0', '\u{fffd}', '\u{fffe}', '\u{ffff}'];
 /// The value of a row of `json_each`, as JSON.
 const ROW_DOCUMENT: Template = "iif(@.type = 'text', json_quote(@.value), @.value)";
+/// A JSON number or string as text. `->>` would round a number to a float.
+const AS_WRITTEN: Template = "nullif(trim(@, '\"'), 'null')";
 
 /// A doubt that fails the statement where it is true. The message comes back as a malformed JSON path.
 macro_rules! failing {
@@ -30,6 +34,58 @@ macro_rules! failing {
         concat!("CASE WHEN ", $doubt, " THEN json_extract('0', '", $message, "') END")
     };
 }
+
+/// Takes a `Decimal` apart, be it text or a number: it is `sign` times 0.`digits` times ten to the power of `point`.
+macro_rules! from_decimal {
+    ($result:literal) => {
+        concat!(
+            "(SELECT CASE WHEN t IS NULL THEN NULL WHEN is_sound AND length(digits) <= 38 AND point <= 38 \
+             AND length(digits) - point <= 38 THEN ",
+            $result,
+            " ELSE json_extract('0', 'a Decimal is not stored as text, an integer or a float of 15 digits') END \
+             FROM (SELECT t, is_sound, (d <> '') * iif(t GLOB '-*', -1, 1) AS sign, rtrim(d, '0') AS digits, \
+             (d <> '') * (length(d) - length(substr(m, instr(m || '.', '.') + 1)) + e) AS point \
+             FROM (SELECT t, m, ltrim(replace(m, '.', ''), '0') AS d, CAST(substr(u, length(m) + 2) AS INTEGER) AS e, \
+             is_exact AND u GLOB '[0-9]*' AND u NOT GLOB '*[^-+.0-9e]*' AND u NOT GLOB '*.' AND json_valid('1' || u) \
+             AS is_sound FROM (SELECT t, u, is_exact, substr(u, 1, instr(u || 'e', 'e') - 1) AS m \
+             FROM (SELECT t, lower(substr(t, 1 + (t GLOB '-*'))) AS u, typeof(v) <> 'real' OR t + 0.0 = v AS is_exact \
+             FROM (SELECT v, iif(typeof(v) = 'real', printf('%.15g', v), v || '') AS t FROM (SELECT @ AS v)))))))"
+        )
+    };
+}
+
+/// Sorts as the number does: its exponent and then its digits in three parts, each signed and biased.
+const DECIMAL_KEY: Template = from_decimal!(
+    "(500 + sign * (100 + point)) \
+     || (20000000000000 + sign * substr(digits || '0000000000000', 1, 13)) \
+     || (20000000000000 + sign * substr(substr(digits, 14) || '0000000000000', 1, 13)) \
+     || (20000000000000 + sign * substr(substr(digits, 27) || '0000000000000', 1, 13))"
+);
+
+/// Rewrites a dotted tail as two groups, fills in the groups that `::` stands for, and pads each.
+const IP_KEY: Template = "(SELECT CASE WHEN t IS NULL THEN NULL WHEN length(digits) = 32 AND digits NOT GLOB '*[^0-9A-F]*' \
+     AND g NOT GLOB '*[^:][^:][^:][^:][^:]*' AND g NOT GLOB '*::*::*' AND g NOT GLOB '*:::*' \
+     AND g NOT GLOB ':[^:]*' AND g NOT GLOB '*[^:]:' AND (n IS NULL OR n = CAST(n AS INTEGER) || '' AND n NOT GLOB '-*') \
+     AND prefix <= 128 THEN digits || (100 + prefix) ELSE json_extract('0', 'an Ip is not stored as text') END \
+     FROM (SELECT t, g, n, ifnull(n + 96 * (t NOT GLOB '*:*'), 128) AS prefix, \
+     (SELECT group_concat(substr('0000' || value, -4), '') FROM json_each('[\"' || replace(replace(g, '::', \
+     substr(':0:0:0:0:0:0:', 1, 17 - 2 * (length(g) - length(replace(g, ':', ''))))), ':', '\",\"') || '\"]')) AS digits \
+     FROM (SELECT t, n, CASE WHEN a NOT GLOB '*.*' THEN a WHEN json_valid(q) AND json_array_length(q) = 4 \
+     AND q NOT GLOB '*,]' AND max(q ->> 0, q ->> 1, q ->> 2, q ->> 3) < 256 THEN iif(h = '', '::FFFF:', h) \
+     || printf('%X:%X', (q ->> 0) * 256 + (q ->> 1), (q ->> 2) * 256 + (q ->> 3)) END AS g \
+     FROM (SELECT t, n, a, rtrim(a, '.0123456789') AS h, \
+     '[' || replace(substr(a, length(rtrim(a, '.0123456789')) + 1), '.', ',') || ']' AS q \
+     FROM (SELECT t, substr(t, 1, instr(t || '/', '/') - 1) AS a, substr(t, nullif(instr(t, '/'), 0) + 1) AS n \
+     FROM (SELECT upper(@) AS t))))))";
+
+/// An integer that overflows turns into a float, and so does all that is made of it.
+const SCALING: Scaling = Scaling {
+    digits: from_decimal!("sign * substr(digits || '00000000000000000000', 1, max(length(digits), point))"),
+    scale: from_decimal!("max(length(digits) - point, 0)"),
+    power: "(substr('10000000000000000000', 1, @ + 1) + 0)",
+    greater: "max",
+    overflow: Some(failing!("typeof(@) <> 'integer'", "a result of arithmetic does not fit in 64 bits")),
+};
 
 static PROFILE: Profile = Profile {
     name: "SQLite",
@@ -44,6 +100,10 @@ static PROFILE: Profile = Profile {
     has_instants: false,
     // From the year 0.
     seconds: -62_167_219_200..YEAR_10000,
+    has_infinity: true,
+    midnight: "@",
+    has_time_of_day: "substr(@, 11) GLOB '*[1-9]*'",
+    reckoning: Reckoning { int: "@", text: ("@", 0), scaling: Some(SCALING) },
     instant_key: "@",
     number_casts: None,
     json_column: "@",
@@ -57,9 +117,13 @@ static PROFILE: Profile = Profile {
     own_table: "@",
     // Numbers sort before text, and bytes after it.
     key_samples: &["min(@)", "max(@)"],
+    key_lookup: KeyLookup::IfSelective,
+    uuid_spellings: Some("json_each(json_array(@, lower(@), upper(@)))"),
     uncached: None,
     counts_elements: false,
     sees_changed_rows: true,
+    // Older versions, such as 3.40, do.
+    selects_while_changing: true,
     assigns_in_turn: false,
 };
 
@@ -70,6 +134,7 @@ impl Syntax for Sqlite {
 
     fn read(&self, of: SqlType, is_json: bool) -> Template {
         match (of, is_json) {
+            (Bool, true) => "CASE @ WHEN 'true' THEN 1 WHEN 'false' THEN 0 ELSE @ END",
             (Int, true) => "CAST(@ AS INTEGER)",
             (Float, true) => "CAST(@ AS REAL)",
             _ => "@",
@@ -84,11 +149,15 @@ impl Syntax for Sqlite {
             Uuid => "lower(@)",
             // There are no decimals, so a key is 13 digits of biased seconds and 10 of biased nanoseconds.
             InstantText => {
-                "(SELECT (unixepoch(replace(upper(substr(t, 1, 19)), ':60', ':59')) - z * 60 + z / 100 * 2400 \
+                "(SELECT CASE t WHEN 'infinity' THEN '29900000000001000000000' \
+                 WHEN '-infinity' THEN '10100000000001000000000' ELSE \
+                 (unixepoch(replace(upper(substr(t, 1, 19)), ':60', ':59')) - z * 60 + z / 100 * 2400 \
                  + 2000000000000) || CAST(1e9 + iif(substr(t, 18, 2) = '60', 1e9 - 1, \
-                 round(1e9 * ('0' || substr(t, 20, 10)))) AS INTEGER) FROM (SELECT @ AS t, \
+                 round(1e9 * ('0' || substr(t, 20, 10)))) AS INTEGER) END FROM (SELECT @ AS t, \
                  CAST(substr(replace(ltrim(substr(@, 20), '.0123456789'), ':', '') || '00', 1, 5) AS INTEGER) AS z))"
             }
+            Decimal => DECIMAL_KEY,
+            Ip => IP_KEY,
             _ => "@",
         }
     }
@@ -96,8 +165,9 @@ impl Syntax for Sqlite {
     fn doubt(&self, of: SqlType, is_json: bool, kind: TestKind) -> Option<Template> {
         Some(match (of, is_json) {
             // Without a modifier, older versions give 30 February back as it is.
-            (Instant | InstantText, _) => failing!(
-                "date(substr(@, 1, 10), '+0 days') IS NOT substr(@, 1, 10) OR length(@) > 10 \
+            (Instant | InstantText | Day, _) => failing!(
+                "@ || '' IN ('infinity', '-infinity') THEN 0 WHEN \
+                 date(substr(@, 1, 10), '+0 days') IS NOT substr(@, 1, 10) OR length(@) > 10 \
                  AND (substr(@, 11) || 'Z' NOT GLOB '[Tt ][0-2][0-9]:[0-5][0-9]:[0-6][0-9][-+.Zz]*' \
                  OR substr(@, 12, 2) > '23' OR substr(@, 18, 2) > '60' \
                  OR ltrim(substr(@, 20), '.0123456789') NOT IN ('', 'Z', 'z') \
@@ -107,10 +177,12 @@ impl Syntax for Sqlite {
                 "a Timestamp is not stored as RFC 3339 text"
             ),
             (Int, true) => "CAST(@ AS INTEGER) <> @",
-            (Float, true) => "typeof(@) = 'text'",
-            (Text, true) => return None,
+            (Float, true) => "typeof(@) = 'text' AND NOT (json_valid(@) AND @ GLOB '[-0-9]*' AND @ GLOB '*[0-9]')",
+            // Their keys fail the statement.
+            (Text, true) | (Decimal | Ip, _) => return None,
             _ if kind == TestKind::Search => return None,
-            (Bool, _) => failing!("+@ NOT IN (0, 1)", "a Bool is not stored as 0 or 1"),
+            (Bool, true) => failing!("+@ NOT IN (0, 1, 'true', 'false')", "a Bool is not stored as 0 or 1"),
+            (Bool, false) => failing!("+@ NOT IN (0, 1)", "a Bool is not stored as 0 or 1"),
             (Int | Float, false) => "typeof(@) IN ('text', 'blob')",
             (Text, false) => "typeof(@) NOT IN ('text', 'null')",
             (Uuid, _) => failing!(
@@ -127,7 +199,11 @@ impl Syntax for Sqlite {
             Literal::Timestamp(at) if of == InstantText => {
                 format!("{}{}", key_seconds(at) + 2_000_000_000_000, at.nanoseconds() + BILLION)
             }
-            Literal::Timestamp(at) => PROFILE.seconds.contains(&at.unix_seconds()).then(|| at.to_string())?,
+            Literal::Timestamp(at) if !at.has_text() => return None,
+            Literal::Timestamp(at) if of == Day => return day_text(at),
+            Literal::Timestamp(at) => at.to_string(),
+            Literal::Decimal(decimal) => decimal_key(decimal),
+            Literal::Ip(ip) => return Some(ip_key(ip)),
             _ => return Some(constant.clone()),
         }))
     }
@@ -141,7 +217,7 @@ impl Syntax for Sqlite {
         }
     }
 
-    fn can_pack(&self, encoded: &Literal) -> bool {
+    fn can_pack(&self, _: SqlType, encoded: &Literal) -> bool {
         !matches!(encoded, Literal::Float(_)) && !matches!(encoded, Literal::String(text) if text.contains('\0'))
     }
 
@@ -213,23 +289,30 @@ impl Syntax for Sqlite {
         format!("instr({text} || x'ff', {part} || x'ff') > 0")
     }
 
-    fn json_member(&self, sql: &mut Translator<'_>, record: &str, key: &str) -> Attempt<Storage<'static>> {
+    fn json_member(&self, sql: &mut Translator<'_>, record: &str, field: &Field) -> Attempt<Storage<'static>> {
+        let (key, is_decimal) = (&field.name, field.of == Type::of(Base::Decimal));
         let [document, scalar] = if is_plain_key(key) {
             ["->", "->>"].map(|arrow| format!("({record} {arrow} '$.\"{key}\"')"))
+        } else if is_decimal {
+            return Err(format!("it cannot read all the digits of a number under the JSON key {}", ticks(key)));
         } else {
             // Older versions compare the keys of a path without decoding their escapes.
             let (alias, key) = (sql.alias(), sql.bind_text(key));
             let rest = format!("FROM json_each({record}) AS {alias} WHERE {alias}.key = {key}");
             [ROW_DOCUMENT, "@.value"].map(|value| format!("(SELECT {} {rest})", fill(value, &alias)))
         };
-        Ok(Storage::Json { document, scalar })
+        Ok(Storage::Json { scalar: if is_decimal { fill(AS_WRITTEN, &document) } else { scalar }, document })
     }
 
-    fn elements(&self, alias: &str, list: &str, _: bool, _: Type) -> ListRows {
+    fn elements(&self, alias: &str, list: &str, _: bool, element: Type) -> ListRows {
+        let scalar = match element == Type::of(Base::Decimal) {
+            true => fill(AS_WRITTEN, &format!("{list} -> {alias}.fullkey")),
+            false => format!("{alias}.value"),
+        };
         ListRows {
             from: format!("json_each({list}) AS {alias}"),
             element_test: Some(format!("{alias}.value IS NOT NULL")),
-            element: Storage::Json { document: fill(ROW_DOCUMENT, alias), scalar: format!("{alias}.value") },
+            element: Storage::Json { document: fill(ROW_DOCUMENT, alias), scalar },
             position: format!("ifnull({alias}.key, 0) + 1"),
         }
     }
@@ -242,13 +325,26 @@ impl Syntax for Sqlite {
         vec![format!("{far} IN (replace(lower({near}), '-', ''), replace(upper({near}), '-', ''))")]
     }
 
-    fn key_lookup(&self, sql: &mut Translator<'_>, rows: &Subquery, near: &SqlValue, far: &SqlValue) -> Option<String> {
-        if near.of != Uuid || !rows.is_selective {
-            return rows.is_selective.then(|| sql.key_among_related(&rows.from, near, far));
-        }
-        let (alias, spellings) = (sql.alias(), fill("json_each(json_array(@, lower(@), upper(@)))", &far.text));
-        Some(format!("{} IN (SELECT {alias}.value FROM {}, {spellings} AS {alias}", near.text, rows.from))
+    /// The subquery works out each key once.
+    fn is_within(&self, ip: &str, network: &str) -> String {
+        format!("(SELECT {} FROM (SELECT {ip} AS ip, {network} AS network))", key_is_within("ip", "network"))
     }
+
+    fn compare_shifted(&self, left: &str, sign: &str, right: &str, seconds: &str) -> String {
+        format!(
+            "(SELECT (substr(a, 1, 13) - substr(b, 1, 13), substr(a, 14)){sign}(shift, substr(b, 14)) \
+             FROM (SELECT {left} AS a, {right} AS b, {seconds} AS shift))"
+        )
+    }
+}
+
+/// What `DECIMAL_KEY` makes of the number.
+fn decimal_key(decimal: policy_ir::Decimal) -> String {
+    let (sign, digits) = (decimal.mantissa().signum(), decimal.mantissa().unsigned_abs().to_string());
+    let (point, padded) = (digits.len() as i128 - i128::from(decimal.scale()), format!("{digits:0<39}"));
+    let part = |start: usize| padded.get(start..start + 13).and_then(|part| part.parse::<i128>().ok()).unwrap_or(0);
+    let [first, second, third] = [0, 13, 26].map(|start| 20_000_000_000_000 + sign * part(start));
+    format!("{}{first}{second}{third}", 500 + sign * (100 + point))
 }
 
 /// An index on text minds case. Every spelling of a UUID lies between its upper and its lower case, and a range for
