@@ -219,6 +219,12 @@ fn related(
         // A column that is left out may hold anything, so only one that is given as null excuses its relation.
         (Value::Missing, _) if may_be_null && joins.iter().any(|join| matches!(near(join), Value::Null)) => Ok(()),
         (_, Some(join)) => Err(stale("a rule reads this relation, which is not loaded", join)),
+        _ if may_be_null && let Some(join) = joins.iter().find(|join| near(join).is_null()) => {
+            let column = ticks(at(fields, join.near).map_or("", |column| &column.name));
+            Err(Fault::new(format!(
+                "a rule reads this relation, which is not loaded; if there is none, give {column} as null"
+            )))
+        }
         _ if is_new => {
             Err(Fault::new("a rule reads this relation, which is not loaded; the host gives it as `related`"))
         }

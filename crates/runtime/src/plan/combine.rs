@@ -37,12 +37,16 @@ impl Plan {
 pub(super) struct Judgement {
     clauses: Vec<PlannedClause>,
     baseline: Id,
-    pub rules: Vec<PlannedRule>,
+    rules: Vec<PlannedRule>,
 }
 
 impl Judgement {
     fn each(&self, effect: RuleEffect) -> impl Iterator<Item = &PlannedRule> {
         self.rules.iter().filter(move |rule| rule.effect == effect)
+    }
+
+    fn findings(&self, effect: RuleEffect, kind: Kind) -> impl Iterator<Item = Finding> {
+        self.each(effect).map(move |it| Finding { holds: it.holds, kind, cause: Some(Cause::Rule(it.index)) })
     }
 
     fn holding(&self, effect: RuleEffect) -> impl Iterator<Item = Id> {
@@ -86,9 +90,7 @@ impl<'a> Planner<'a> {
         self.want_new_row(topic.form, &row);
         let mut findings = [row.conflicts.clone(), self.dropped(&row, topic.form)].concat();
         let of_fields = [self.nulled(&row), refused_fields].concat();
-        let of_rules = |effect, kind| {
-            judgement.each(effect).map(move |it| Finding { holds: it.holds, kind, cause: Some(Cause::Rule(it.index)) })
-        };
+        let of_rules = |effect, kind| judgement.findings(effect, kind);
         // No ACL string is to blame for a refusal that only `chown` causes.
         findings.push(Finding { holds: self.graph.and([lacks_chown, no_grant]), kind: Kind::NoGrant, cause: None });
         findings.extend(self.of_clauses(&judgement.clauses, Kind::NoGrant, no_grant));
@@ -285,7 +287,17 @@ impl<'a> Planner<'a> {
         Some((self.graph.unless(Id::TRUE, refusals), judgement))
     }
 
-    /// The same of another action on the stored row.
+    /// The rules and ACL strings that may decide what [`may`](Planner::may) says, refusals first.
+    pub(super) fn grounds(&mut self, judgement: &Judgement) -> Vec<Finding> {
+        let no_grant = self.no_grant(judgement);
+        let mut findings = self.of_clauses(&judgement.clauses, Kind::NoGrant, no_grant);
+        findings.extend(judgement.findings(RuleEffect::Restrict, Kind::Restricted));
+        findings.extend(judgement.findings(RuleEffect::Deny, Kind::Denied));
+        findings.extend(self.of_clauses(&judgement.clauses, Kind::Allow, judgement.baseline));
+        findings.into_iter().chain(judgement.findings(RuleEffect::Allow, Kind::Allow)).collect()
+    }
+
+    /// As `may`, of another action on the stored row.
     fn may_also(&mut self, action: u32, reading: Reading<'_>, needed_when: Id) -> Option<(Id, Judgement)> {
         let topic = Topic::of(self.schema, reading.topic.model_and_action?.0, action);
         self.may(Reading { needed_when, ..Reading::new(topic) })

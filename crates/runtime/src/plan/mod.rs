@@ -93,8 +93,8 @@ pub(crate) struct Plan {
 pub(crate) struct Defined {
     pub row: Wanted,
     pub user_rows: Wanted,
-    /// For an action, in a plan that is built to be explained: its rules.
-    pub rules: Vec<PlannedRule>,
+    /// For an action, in a plan that is built to be explained: what may decide it.
+    pub findings: Vec<Finding>,
 }
 
 /// A predicate on one of the request's own rows, whose condition stands where it is used.
@@ -102,7 +102,7 @@ pub(crate) struct Inlined {
     pub predicate: Predicate,
     pub row: Root,
     pub origin: Origin,
-    pub rules: Vec<PlannedRule>,
+    pub findings: Vec<Finding>,
 }
 
 /// What a `read` of the stored row needs. A patch of the owner field depends on whether one would show that field.

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use policy_ir::{Apply, Node, Predicate, Root, at, components};
 
 use super::lower::{Planner, Reading};
-use super::{Defined, Inlined, PlannedRule, Topic, Wanted};
+use super::{Defined, Finding, Inlined, Topic, Wanted};
 use crate::graph::{Applied, Definition, Expression, Id};
 
 /// What each [`Apply`] of one tree becomes.
@@ -42,10 +42,10 @@ impl Planner<'_> {
 
     fn inlined(&mut self, apply: &Apply, row: Option<Root>, reading: Reading<'_>) -> Option<Id> {
         let Some(row) = row else { return Some(Id::FALSE) };
-        let (holds, rules) =
+        let (holds, findings) =
             self.predicate(apply.predicate, apply.model, Reading { only_row: Some(row), ..reading })?;
         let Some(inlined) = &mut self.inlined else { return Some(holds) };
-        inlined.push(Inlined { predicate: apply.predicate, row, origin: apply.origin, rules });
+        inlined.push(Inlined { predicate: apply.predicate, row, origin: apply.origin, findings });
         Some(self.graph.condition(Expression::Inlined(inlined.len() as u32 - 1, holds)))
     }
 
@@ -59,8 +59,8 @@ impl Planner<'_> {
         }) as u32
     }
 
-    /// That the predicate holds on the reading's only row, and for an action the rules that say so.
-    fn predicate(&mut self, predicate: Predicate, model: u32, reading: Reading<'_>) -> Option<(Id, Vec<PlannedRule>)> {
+    /// That the predicate holds on the reading's only row, and for an action what may decide it.
+    fn predicate(&mut self, predicate: Predicate, model: u32, reading: Reading<'_>) -> Option<(Id, Vec<Finding>)> {
         match predicate {
             Predicate::Defined(index) => {
                 Some((self.stored(at(&self.book.loaded.program.definitions, index)?.condition, reading)?, Vec::new()))
@@ -68,7 +68,7 @@ impl Planner<'_> {
             Predicate::Can(action) => {
                 let (holds, judgement) =
                     self.may(Reading { topic: Topic::of(self.schema, model, action), ..reading })?;
-                Some((holds, if self.inlined.is_some() { judgement.rules } else { Vec::new() }))
+                Some((holds, if self.inlined.is_some() { self.grounds(&judgement) } else { Vec::new() }))
             }
         }
     }
@@ -84,11 +84,11 @@ impl Planner<'_> {
                 record: self.model?.record,
                 ..Reading::new(Topic::WITHOUT_MODEL)
             };
-            let (holds, rules) = self.predicate(predicate, model, reading)?;
+            let (holds, findings) = self.predicate(predicate, model, reading)?;
             let user_rows = replace(&mut self.mentions.user_rows, others);
             self.mentions.user_rows.add(&user_rows);
             self.graph.graph.definitions.get_mut(defined.len())?.holds = holds;
-            defined.push(Defined { row: take(&mut self.defined_row), user_rows, rules });
+            defined.push(Defined { row: take(&mut self.defined_row), user_rows, findings });
         }
         self.model = own_model;
         let applied_by = |defined: &Defined| {

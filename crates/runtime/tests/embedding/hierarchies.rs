@@ -41,7 +41,9 @@ fn a_chain_is_decided_at_any_depth_up_to_the_limit_and_is_an_error_past_it() {
     assert!(owner.check(&read, &deep).is_allowed());
     assert_eq!(stranger.check(&read, &deep).require().unwrap_err().code(), Some(DenialCode::NoGrant));
     assert!(owner.filter(&read).unwrap().matches(&deep).unwrap());
-    assert!(owner.explain(&read, &deep).to_string().contains("model.parent.parent ({id: 2997}) _can read"));
+    let explanation = owner.explain(&read, &deep).to_string();
+    assert!(explanation.contains("model.parent.parent ({id: 2997}) _can read, by test.policy:3"));
+    assert!(explanation.contains("only its first comparisons are shown"));
 
     let refusal = owner.check(&read, &chain(20_010)).require().unwrap_err();
     assert!(refusal.to_string().contains("20000 in one chain"), "{refusal}");
@@ -134,4 +136,21 @@ fn a_patch_of_a_nested_struct_is_compared_with_the_struct_where_rules_are_recurs
     let (update, caller) = (policy.action::<Person>("person", "update").unwrap(), policy.anonymous_caller());
     let moves_to = |street| caller.patch(&update, &stored, json!({"home": {"city": "x", "street": street}})).is_ok();
     assert_eq!([moves_to("s"), moves_to("c")], [true, false]);
+}
+
+#[test]
+fn an_explanation_names_the_acl_string_behind_a_delegation() {
+    let policy = compile(&format!(
+        "{FOLDERS}acl {{ all: \"model:folder:delete:any:1\" }}\nallow list on folder when {{ _can: delete }}"
+    ));
+    let list = policy.action::<Value>("folder", "list").unwrap();
+    let explanation = policy.anonymous_caller().explain(&list, &json!({"id": 1}));
+    assert_eq!(explanation.rules[0].comparisons[0].to_string(), "true: model _can delete, by test.policy:4");
+}
+
+#[test]
+fn a_row_without_its_column_is_told_to_give_it_as_null() {
+    let request = json!({"user": null, "action": "read", "model": "folder", "row": {"id": 1, "owner_id": 7}});
+    let message = compile(FOLDERS).decide(&request.to_string()).message().unwrap();
+    assert!(message.ends_with("if there is none, give `parent_id` as null"), "{message}");
 }

@@ -2,6 +2,7 @@
 
 use policy_ir::{Error, at};
 
+use super::comparisons::COMPARISONS;
 use super::delegation::Entered;
 use super::{BaselineTrace, Explanation, Place, RuleStatus, RuleTrace};
 use crate::decide::{Checker, Ruling, Trace, Verdict};
@@ -77,6 +78,7 @@ impl Explainer<'_> {
             effect,
             status,
             is_decisive: false,
+            is_abridged: comparisons.len() >= COMPARISONS,
             comparisons,
             index,
         }))

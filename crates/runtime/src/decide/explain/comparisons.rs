@@ -10,7 +10,7 @@ use crate::plan::Form;
 
 /// Elements of a list that are shown, and comparisons of one rule.
 const ELEMENTS: usize = 5;
-const COMPARISONS: usize = 64;
+pub(super) const COMPARISONS: usize = 128;
 
 /// The element of the loop around a comparison, and its name.
 pub(super) type Element<'e, 'a> = Option<(Item<'a>, &'e str)>;

@@ -7,7 +7,7 @@ use super::comparisons::Element;
 use super::{ComparisonTrace, OperandTrace, Place, Side};
 use crate::graph::{Expression, Id};
 use crate::input::{Item, Linked};
-use crate::plan::{Form, PlannedRule, RuleEffect};
+use crate::plan::{Cause, Finding, Form};
 
 /// A definition on a related row.
 pub(super) struct Entered {
@@ -58,7 +58,7 @@ impl<'a> Explainer<'a> {
                 } else {
                     Side::Before
                 });
-                let rules = self.deciding(&inlined.rules, holds != is_negated)?;
+                let rules = self.deciding(&inlined.findings)?;
                 found.push(trace(inlined.predicate, inlined.origin.span, side, left, rules));
                 self.collect(body, None, found)
             }
@@ -90,7 +90,7 @@ impl<'a> Explainer<'a> {
                     rank,
                 });
                 let outer = self.folder.enter(Some(item));
-                found.push(trace(left, self.deciding(&defined.rules, rank.is_some())?));
+                found.push(trace(left, self.deciding(&defined.findings)?));
                 self.collect(definition.holds, None, found)?;
                 self.folder.enter(outer);
                 self.inside.pop();
@@ -111,16 +111,18 @@ impl<'a> Explainer<'a> {
         format!("{{{}}}", entries.collect::<Vec<_>>().join(", "))
     }
 
-    /// The places of the rules that grant an action or, if it is not allowed, of those that take it away.
-    fn deciding(&mut self, rules: &[PlannedRule], is_allowed: bool) -> Result<Vec<Place>, Error> {
-        let (loaded, mut places) = (&self.asking.book.loaded, Vec::new());
-        for rule in
-            rules.iter().filter(|it| it.effect != RuleEffect::Hide && (it.effect == RuleEffect::Allow) == is_allowed)
-        {
-            if self.holds(rule.holds)? {
-                places.extend(loaded.rules.get(rule.index).and_then(|rule| Place::of(rule.span, loaded)));
-            }
+    /// The places of the rules and ACL strings that decide an action.
+    fn deciding(&mut self, findings: &[Finding]) -> Result<Vec<Place>, Error> {
+        let (loaded, mut holding) = (&self.asking.book.loaded, Vec::<&Finding>::new());
+        for finding in findings {
+            holding.extend(self.holds(finding.holds)?.then_some(finding));
         }
-        Ok(places)
+        let span = |cause| match cause {
+            Cause::Rule(rule) => Some(loaded.rules.get(rule)?.span),
+            Cause::Acl(entry) => Some(at(&loaded.program.acl, entry)?.span),
+            Cause::LookedUp => None,
+        };
+        let causes = holding.first().map(|first| Finding::causes(first.kind, holding.iter().copied()));
+        Ok(causes.into_iter().flatten().filter_map(|cause| Place::of(span(cause)?, loaded)).collect())
     }
 }

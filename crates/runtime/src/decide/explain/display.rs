@@ -102,7 +102,8 @@ impl RuleTrace {
 impl Display for RuleTrace {
     fn fmt(&self, formatter: &mut Formatter<'_>) -> fmt::Result {
         let ((keyword, status), weight) = (self.words(), if self.is_decisive { " (decisive)" } else { "" });
-        write!(formatter, "{}:{}: {keyword} rule {status}{weight}", printable(&self.place.file), self.place.line)
+        write!(formatter, "{}:{}: {keyword} rule {status}{weight}", printable(&self.place.file), self.place.line)?;
+        formatter.write_str(if self.is_abridged { "; only its first comparisons are shown" } else { "" })
     }
 }
 

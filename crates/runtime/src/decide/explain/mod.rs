@@ -118,6 +118,9 @@ pub struct RuleTrace {
     pub is_decisive: bool,
     /// The comparisons that settle its status. A restriction has none, so that its list stays unseen.
     pub comparisons: Vec<ComparisonTrace>,
+    /// There may be more comparisons than an explanation has room for.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_abridged: bool,
     #[serde(skip)]
     index: u32,
 }
@@ -161,7 +164,7 @@ pub struct ComparisonTrace {
     pub right: Option<OperandTrace>,
     /// Whether it is true as given here.
     pub holds: bool,
-    /// For `_can`: the rules for that action that grant it on the row or, if it is refused, that take it away.
+    /// For `_can`: the rules and ACL strings that decide that action on the row.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rules: Vec<Place>,
 }
