@@ -1,6 +1,6 @@
 //! The agreement law in memory: whatever is said of a request without a row is what the row check says of each row.
 
-use policy_runtime::{Condition, FilterKind};
+use policy_runtime::FilterKind;
 use policy_tests::compile;
 use policy_tests::generate::{Generator, Kind, Row, Schema};
 use serde_json::{Value, json};
@@ -201,9 +201,8 @@ fn the_filter_of_a_create_or_an_upsert_selects_as_the_row_check() {
                 let row = world.loosen(model, row);
                 let answer =
                     world.oracle.decide(&with(&with(&request, "row", row.clone()), "related", related.clone()));
-                let whole: Row = row.iter().chain(&related).map(|(key, value)| (key.clone(), value.clone())).collect();
-                let selected = selects(world, model, &filter.condition(), &request, &whole);
-                assert_eq!(selected, answer.code.is_none(), "{}\n{filter:?}", json!(whole));
+                let selected = world.oracle.selects(&request, &filter.to_json(), &row);
+                assert_eq!(selected, answer.code.is_none(), "{}\n{filter:?}", json!(row));
                 // A JSON row to create cannot bring the related rows that a rule reads.
                 match filter.matches(&json!(row)) {
                     Err(error) => assert!(error.message().contains("not loaded") && !related.is_empty(), "{error}"),
@@ -214,22 +213,6 @@ fn the_filter_of_a_create_or_an_upsert_selects_as_the_row_check() {
         }
     });
     tally.require(&["Create allow", "Create field", "Create denied", "Upsert allow", "Upsert field", "update filter"]);
-}
-
-/// Evaluates the tests of sent keys here, and the rest of the condition with the naive evaluator.
-fn selects(world: &World, model: usize, condition: &Condition, request: &Row, row: &Row) -> bool {
-    let holds = |part| selects(world, model, part, request, row);
-    let has_sends = condition.to_json().to_string().contains("\"_sends\"");
-    match condition {
-        Condition::And(parts) if has_sends => parts.iter().all(holds),
-        Condition::Or(parts) if has_sends => parts.iter().any(holds),
-        Condition::Not(inner) if has_sends => !holds(inner),
-        Condition::Sends { fields, undeclared } => {
-            let sent = world.oracle.attributes(world.policy.schema.models[model].name, row);
-            sent.keys().any(|key| fields.contains(key) || *undeclared && key == "undeclared")
-        }
-        _ => world.oracle.selects(request, &condition.to_json(), row),
-    }
 }
 
 #[test]

@@ -243,7 +243,7 @@ impl Asking<'_> {
 
     /// Whether the clauses hold with each row as `model`, or once if there is no row.
     fn on_each_side(&self, clauses: &Clauses, Sides { stored, new }: Sides<'_>) -> Vec<bool> {
-        let null = &Datum::Null;
+        let null = &self.model.map_or(Datum::Null, |model| Datum::Row(model.name.text.as_str().into(), None));
         let holds = |model| {
             let view = View { before: stored.unwrap_or(null), after: new.unwrap_or(null), ..self.on(model) };
             self.applies(clauses)

@@ -2,17 +2,19 @@
 
 use serde_json::Value;
 
-use super::{Asking, Datum, Oracle};
+use super::datum::decoded;
+use super::{Asking, Datum, Oracle, by_name};
 use crate::generate::Row;
 
 impl Oracle {
-    /// Whether the filter that a request was given selects a row. It must not have `_sends`.
+    /// Whether the filter that a request was given selects a row.
     pub fn selects(&self, request: &Row, filter: &Value, row: &Row) -> bool {
         let asking = &self.asking(request);
         let model = asking.model.unwrap();
-        let row = &self.row(&model.name.text, &super::by_name(model, row));
+        let sent = &by_name(model, row);
+        let row = &self.row(&model.name.text, sent);
         let (definitions, filter) = filter.get("_define").map_or((&Value::Null, filter), |it| (it, &filter["_where"]));
-        Reading { asking, definitions, model: row, element: &Datum::Null }.holds(row, filter)
+        Reading { asking, definitions, sent, model: row, element: &Datum::Null }.holds(row, filter)
     }
 }
 
@@ -20,6 +22,7 @@ impl Oracle {
 struct Reading<'a> {
     asking: &'a Asking<'a>,
     definitions: &'a Value,
+    sent: &'a Row,
     model: &'a Datum,
     element: &'a Datum,
 }
@@ -43,6 +46,11 @@ impl Reading<'_> {
             "_where" => true,
             "_count" => is_count(subject.elements().iter().filter(|it| on(it, &whole["_where"])).count(), value),
             "_tally" => is_count(items(&value["_of"]).filter(|part| holds(part)).count(), &value["_count"]),
+            "_sends" => {
+                let is_undeclared = |key: &String| !self.asking.oracle.has_field(self.model, key);
+                items(&value["fields"]).any(|path| gives(self.sent, path.as_str().unwrap()))
+                    || value["undeclared"] == true && self.sent.keys().any(is_undeclared)
+            }
             "_compare" => self.value(&value[0]).test(value[1].as_str().unwrap(), &self.value(&value[2])),
             "_is" => {
                 let (name, reading) =
@@ -81,6 +89,14 @@ impl Reading<'_> {
             },
         }
     }
+}
+
+/// Whether an object has a key, or a path such as `address.city` through its records and lists of them.
+fn gives(object: &Row, path: &str) -> bool {
+    let Some((name, rest)) = path.split_once('.') else { return object.contains_key(path) };
+    let inner = object.get(name).map(decoded).unwrap_or_default();
+    let records = inner.as_array().map_or(std::slice::from_ref(&inner), Vec::as_slice);
+    records.iter().filter_map(Value::as_object).any(|record| gives(record, rest))
 }
 
 fn items(list: &Value) -> impl Iterator<Item = &Value> {

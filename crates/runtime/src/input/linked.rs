@@ -20,8 +20,8 @@ pub(crate) struct Linked<'a> {
     pub(super) holder: Option<(usize, u32)>,
     /// A record's followed fields, or a list's elements.
     pub(super) links: SmallVec<[(u32, Link); 2]>,
-    /// The row before it on the path that has the same key. What that one gives wins, since this may be only a stub.
-    pub(super) earlier: Option<usize>,
+    /// Later copies of the row that give more fields. What an earlier one gives wins, since a copy may be only a stub.
+    pub(super) copies: Vec<View<'a>>,
     /// For each definition, 0 until it is found to hold on the row, and then the number of that finding.
     pub(super) ranks: SmallVec<[AtomicU32; 4]>,
     pub(super) all: OnceLock<&'a [Linked<'a>]>,
@@ -70,16 +70,16 @@ impl<'a> Linked<'a> {
         self.links.iter().find(|(own, _)| *own == field).map(|(_, link)| *link)
     }
 
-    /// The record that gives a field which is not followed: that of this row, or of the same row earlier on the path.
+    /// The copy of the row that gives a field.
     #[inline(always)]
-    pub(super) fn source(&self, all: &[Linked<'a>], field: u32) -> View<'a> {
-        if self.earlier.is_none() { self.own() } else { self.source_of_repeat(all, field) }
+    pub(super) fn source(&self, field: u32) -> View<'a> {
+        if self.copies.is_empty() { self.own() } else { self.source_among_copies(field) }
     }
 
     #[cold]
-    fn source_of_repeat(&self, all: &[Linked<'a>], field: u32) -> View<'a> {
-        let earlier = self.earlier.and_then(|earlier| Some(all.get(earlier)?.source(all, field)));
-        earlier.filter(|view| view.is_given(field) && view.lacks(field).is_none()).unwrap_or(self.own())
+    fn source_among_copies(&self, field: u32) -> View<'a> {
+        let mut copies = std::iter::once(self.own()).chain(self.copies.iter().copied());
+        copies.find(|copy| gives(*copy, field)).unwrap_or(self.own())
     }
 
     fn all(&self) -> &'a [Linked<'a>] {
@@ -136,6 +136,11 @@ impl<'a> Linked<'a> {
     }
 }
 
+/// Whether a record has a value for a field, which may be null.
+pub(super) fn gives(view: View<'_>, field: u32) -> bool {
+    view.is_given(field) && view.lacks(field).is_none()
+}
+
 impl Fields for Linked<'_> {
     fn field(&self, index: usize) -> Value<'_> {
         let Ok(field) = u32::try_from(index) else { return Value::Missing };
@@ -143,11 +148,11 @@ impl Fields for Linked<'_> {
             let rank = at(&self.ranks, definition).map(|rank| rank.load(Relaxed)).filter(|&rank| rank > 0);
             return rank.map_or(Value::Null, |rank| Value::Int(rank.into()));
         }
-        self.link(field).map_or_else(|| self.source(self.all(), field).value(field), |link| self.value(link))
+        self.link(field).map_or_else(|| self.source(field).value(field), |link| self.value(link))
     }
 
     fn is_given(&self, index: usize) -> bool {
-        let is_own = self.source(self.all(), index as u32).is_given(index as u32);
+        let is_own = self.source(index as u32).is_given(index as u32);
         is_own
             || matches!(self.link(index as u32), Some(Link::To(to)) if self.all().get(to).is_some_and(|it| !it.is_list()))
     }
@@ -157,7 +162,7 @@ impl Fields for Linked<'_> {
     }
 
     fn __lacks(&self, index: usize) -> Option<&'static str> {
-        self.source(self.all(), index as u32).lacks(index as u32)
+        self.source(index as u32).lacks(index as u32)
     }
 }
 

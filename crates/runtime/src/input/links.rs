@@ -1,15 +1,18 @@
 //! Links the nested rows of a request. A row whose key is already on the path need not be given again, so this finds
 //! what was left out there. All else that is missing stays so, for validation to refuse.
+//!
+//! A row that is given again may bring fields and related rows that it lacked the first time, as when it was first
+//! loaded for another rule. So its copies become one linked row, and so do the related rows that they both have.
 
 use std::hash::BuildHasher;
 
 use foldhash::HashMap;
 use foldhash::fast::FixedState;
 use policy_ir::limits::{LINKED_DEPTH, LINKED_ROWS};
-use policy_ir::{Base, Error, ErrorKind, Field, FieldSet, Join, Schema, Value, at, equal};
-use smallvec::{SmallVec, smallvec};
+use policy_ir::{Base, Error, ErrorKind, Field, FieldSet, Join, Schema, Value, at, equal, same};
+use smallvec::SmallVec;
 
-use super::linked::{Link, Linked};
+use super::linked::{Link, Linked, gives};
 use super::{Asking, Holder, Item, Layout, Part, RowType, View};
 use crate::plan::Wanted;
 
@@ -44,15 +47,18 @@ pub(crate) struct Linker<'a> {
     followed: &'a Followed,
     definitions: usize,
     all: Vec<Linked<'a>>,
-    /// The records whose fields are still to be linked, each with the length of the path before it.
-    waiting: SmallVec<[(usize, usize); USUAL_ROWS]>,
+    /// How many records have been placed or compared.
+    steps: usize,
+    /// The records whose fields are still to be linked: each one's position, itself, and the length of the path before it.
+    waiting: SmallVec<[(usize, View<'a>, usize); USUAL_ROWS]>,
     /// The rows that lead to the one being linked: each one's position, record, and the hash of its first key.
     path: SmallVec<[(usize, u32, u64); USUAL_ROWS]>,
 }
 
 impl<'a> Linker<'a> {
     pub(crate) fn new(asking: Asking<'a>, rows: &'a RowType, followed: &'a Followed, definitions: usize) -> Linker<'a> {
-        Linker { asking, rows, followed, definitions, all: Vec::new(), waiting: SmallVec::new(), path: SmallVec::new() }
+        let (all, waiting, path) = Default::default();
+        Linker { asking, rows, followed, definitions, all, steps: 0, waiting, path }
     }
 
     /// Links the stored row, the new row and the user, and hands them on.
@@ -62,44 +68,97 @@ impl<'a> Linker<'a> {
         then: impl for<'l> FnOnce(Asking<'l>, &'l [Linked<'l>]) -> Result<T, Error>,
     ) -> Result<T, Error> {
         // A new linker, since its rows must have a lifetime as short as that of the slice which holds them.
-        let mut linker = Linker::new(self.asking, self.rows, self.followed, self.definitions);
-        linker.all.reserve(USUAL_ROWS);
-        let (record, user) = (self.rows.record, self.asking.book.loaded.schema().user);
-        for (view, record) in [(stored, record), (sent, record), (Some(self.asking.asker.user.view()), user)] {
-            linker.add(view.map_or(Item::MISSING, View::item), record, None)?;
-        }
-        // Relations lead to stored rows. So the stored row starts the path of the new one, which is itself on no path.
-        for root in [Linked::STORED, Linked::SENT, Linked::USER] {
-            linker.waiting = smallvec![(root, usize::from(root == Linked::SENT && stored.is_some()))];
-            while let Some((position, depth)) = linker.waiting.pop() {
-                linker.path.truncate(depth);
-                linker.link_fields(position)?;
-            }
-        }
-        let all = linker.all;
-        for linked in all.iter().filter(|linked| !linked.links.is_empty() || linked.earlier.is_some()) {
+        let all = Linker::new(self.asking, self.rows, self.followed, self.definitions).link_roots(stored, sent)?;
+        for linked in all.iter().filter(|linked| !linked.links.is_empty()) {
             linked.all.get_or_init(|| &all);
         }
         then(self.asking, &all)
     }
 
-    fn add(&mut self, given: Item<'a>, record: u32, holder: Option<(usize, u32)>) -> Result<usize, Error> {
-        let position = self.all.len();
-        if position * (1 + self.definitions / 16) >= LINKED_ROWS || self.path.len() > LINKED_DEPTH {
-            let message =
-                format!("the request has more than {LINKED_ROWS} related rows, or {LINKED_DEPTH} in one chain");
-            return Err(Error::new(ErrorKind::Data, message));
+    fn link_roots(mut self, stored: Option<View<'a>>, sent: Option<View<'a>>) -> Result<Vec<Linked<'a>>, Error> {
+        self.all.reserve(USUAL_ROWS);
+        let (record, user) = (self.rows.record, self.asking.book.loaded.schema().user);
+        let roots = [(stored, record), (sent, record), (Some(self.asking.asker.user.view()), user)];
+        for (view, record) in roots {
+            self.add(view.map_or(Item::MISSING, View::item), record, None);
         }
-        let is_row = given.record().is_some();
-        let (links, earlier, all, mut ranks): (_, _, _, SmallVec<_>) = Default::default();
-        (0..self.definitions).filter(|_| is_row).for_each(|_| ranks.push(0.into()));
-        self.all.push(Linked { given, record, holder, links, earlier, ranks, all });
-        self.waiting.extend(is_row.then_some((position, self.path.len())));
+        // Relations lead to stored rows. So the stored row starts the path of the new one, which is itself on no path.
+        for (root, (view, _)) in roots.into_iter().enumerate() {
+            let depth = usize::from(root == Linked::SENT && stored.is_some());
+            self.waiting.extend(view.map(|view| (root, view, depth)));
+            while let Some((position, view, depth)) = self.waiting.pop() {
+                self.path.truncate(depth);
+                self.link_fields(position, view)?;
+            }
+        }
+        Ok(self.all)
+    }
+
+    fn step(&mut self) -> Result<(), Error> {
+        self.steps += 1;
+        if self.steps * (1 + self.definitions / 16) < LINKED_ROWS && self.path.len() <= LINKED_DEPTH {
+            return Ok(());
+        }
+        let message = format!("the request has more than {LINKED_ROWS} related rows, or {LINKED_DEPTH} in one chain");
+        Err(Error::new(ErrorKind::Data, message))
+    }
+
+    fn add(&mut self, given: Item<'a>, record: u32, holder: Option<(usize, u32)>) -> usize {
+        let (links, copies, all, mut ranks): (_, _, _, SmallVec<_>) = Default::default();
+        (0..self.definitions).filter(|_| given.record().is_some()).for_each(|_| ranks.push(0.into()));
+        self.all.push(Linked { given, record, holder, links, copies, ranks, all });
+        self.all.len() - 1
+    }
+
+    /// The position of a record or a list. It is that of the same row on the path, else `known`, else a new one.
+    fn place(&mut self, given: Item<'a>, record: u32, known: Option<usize>, holder: (usize, u32)) -> Result<usize, Error> {
+        self.step()?;
+        let earlier = given.record().and_then(|view| self.earlier(view, record)).or(known);
+        let position = earlier.unwrap_or_else(|| self.add(given, record, Some(holder)));
+        self.waiting.extend(given.record().map(|view| (position, view, self.path.len())));
         for (index, element) in (0..).zip(given.elements()) {
-            let link = Link::To(self.add(element, record, Some((position, index)))?);
-            self.push_link(position, index, link);
+            let twin = known.map_or(Ok(None), |list| self.twin_in(list, index, element))?;
+            let link = Link::To(self.place(element, record, twin, (position, index))?);
+            if known.is_none() {
+                self.push_link(position, index, link);
+            }
         }
         Ok(position)
+    }
+
+    /// The row on the path that has the same key.
+    fn earlier(&self, view: View<'_>, record: u32) -> Option<usize> {
+        let (keys, _) = self.followed.of(record);
+        let hash = hash(view.value(*keys.first()?));
+        let alike = self.path.iter().rev().filter(|&&(_, other, own)| own == hash && other == record);
+        alike.map(|&(other, ..)| other).find(|&other| keys.iter().all(|&key| equal(self.value(other, key), view.value(key))))
+    }
+
+    /// The element of a linked list that is this row too. It is looked for at the same index first.
+    fn twin_in(&mut self, list: usize, index: u32, element: Item<'_>) -> Result<Option<usize>, Error> {
+        let length = self.all.get(list).map_or(0, |list| list.links.len());
+        for candidate in (0..length).map(|offset| (index as usize + offset) % length) {
+            self.step()?;
+            if let Some(&(_, Link::To(other))) = self.all.get(list).and_then(|list| list.links.get(candidate))
+                && self.may_be(other, element)
+            {
+                return Ok(Some(other));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether a linked row and a given one agree: in their keys or, if one lacks those, in every field that both have.
+    fn may_be(&self, position: usize, item: Item<'_>) -> bool {
+        let (Some(linked), Some(view)) = (self.all.get(position), item.record()) else { return false };
+        let is_in_both = |field: u32| gives(view, field) && gives(linked.source(field), field);
+        let agrees = |field: u32| same(self.value(position, field), view.value(field));
+        let (keys, _) = self.followed.of(linked.record);
+        if !keys.is_empty() && keys.iter().all(|&key| is_in_both(key)) {
+            return keys.iter().all(|&key| agrees(key));
+        }
+        let fields = (0..).zip(self.asking.book.loaded.schema().fields(linked.record));
+        fields.filter(|&(index, field)| field.of.is_plain() && is_in_both(index)).all(|(index, _)| agrees(index))
     }
 
     fn push_link(&mut self, position: usize, field: u32, link: Link) {
@@ -107,31 +166,45 @@ impl<'a> Linker<'a> {
     }
 
     fn value(&self, position: usize, field: u32) -> Value<'a> {
-        self.all.get(position).map_or(Value::Missing, |linked| linked.source(&self.all, field).value(field))
+        self.all.get(position).map_or(Value::Missing, |linked| linked.source(field).value(field))
     }
 
-    fn link_fields(&mut self, position: usize) -> Result<(), Error> {
-        let Some((view, record)) = self.all.get(position).and_then(|it| Some((it.given.record()?, it.record))) else {
-            return Ok(());
-        };
+    /// Links what one copy of a row gives.
+    fn link_fields(&mut self, position: usize, view: View<'a>) -> Result<(), Error> {
         self.screen(position, view)?;
-        let (keys, followed) = self.followed.of(record);
-        let mut earlier = None;
-        if position != Linked::SENT {
-            let hash = keys.first().map_or(0, |&key| hash(view.value(key)));
-            let mut alike = self.path.iter().rev().filter(|&&(_, other, own)| own == hash && other == record);
-            earlier = alike.find(|&&(other, ..)| self.has_same_key(other, position, keys)).map(|&(other, ..)| other);
-            self.all.get_mut(position).into_iter().for_each(|linked| linked.earlier = earlier);
-            self.path.push((position, record, hash));
+        let Some(linked) = self.all.get_mut(position) else { return Ok(()) };
+        let (record, fields) = (linked.record, self.asking.book.loaded.schema().fields(linked.record));
+        let is_first = linked.given.record().is_some_and(|own| std::ptr::eq(own.fields, view.fields));
+        if !is_first && (0..fields.len() as u32).any(|it| gives(view, it) && !gives(linked.source(it), it)) {
+            linked.copies.push(view);
         }
-        for index in followed.iter() {
-            let Some(field) = at(self.asking.book.loaded.schema().fields(record), index) else { continue };
-            let inherited = earlier.and_then(|earlier| self.all.get(earlier)?.link(index));
-            let link = match inherited {
-                Some(link @ Link::To(to)) if self.all.get(to).is_some_and(|it| !it.given.value.is_blank()) => link,
-                Some(link) if !view.is_given(index) || view.lacks(index).is_some() => link,
-                _ => self.own_link(position, view, index, field)?,
+        let (keys, followed) = self.followed.of(record);
+        if position != Linked::SENT {
+            self.path.push((position, record, keys.first().map_or(0, |&key| hash(self.value(position, key)))));
+        }
+        for (index, field) in followed.iter().filter_map(|index| Some((index, at(fields, index)?))) {
+            let Some(linked) = self.all.get(position) else { continue };
+            // A struct's `None` or empty list may only mean that this copy was loaded without the relation.
+            let filled = match linked.link(index) {
+                Some(Link::To(to)) => Some(to).filter(|&to| self.all.get(to).is_some_and(|it| !it.given.value.is_blank())),
+                _ => None,
             };
+            let has_rows = field.relation.is_some() && !view.value(index).is_blank();
+            let link = match (linked.link(index), filled) {
+                (_, Some(to)) if has_rows => {
+                    let item = self.related(view, index, field)?;
+                    let known = Some(to).filter(|&to| field.of.is_list() || self.may_be(to, item));
+                    self.place(item, self.all.get(to).map_or(record, |it| it.record), known, (position, index))?;
+                    continue;
+                }
+                (None | Some(Link::Missing), _) if field.relation.is_none() => {
+                    self.own_link(position, linked.source(index), index, field)?
+                }
+                (None | Some(Link::Missing), _) => self.own_link(position, view, index, field)?,
+                _ if has_rows => self.own_link(position, view, index, field)?,
+                _ => continue,
+            };
+            self.all.get_mut(position).into_iter().for_each(|linked| linked.links.retain(|(own, _)| *own != index));
             self.push_link(position, index, link);
         }
         Ok(())
@@ -149,18 +222,22 @@ impl<'a> Linker<'a> {
         rows.map(|&(other, ..)| other).filter(move |&other| is_joined(other))
     }
 
+    /// A field's value, with the layout of the structs in it.
+    fn related(&self, view: View<'a>, index: u32, field: &Field) -> Result<Item<'a>, Error> {
+        let (item, shape) = (view.get(index), view.layout.and_then(|layout| layout.slot(index)?.related));
+        let (Base::Record(record), Some(shape)) = (field.of.base, shape) else { return Ok(item) };
+        let key = (record, shape.fields.map_or(0, |fields| fields.as_ptr().addr()));
+        let fit = || (key, Layout::new(&self.rows.loaded, record, shape, Holder::Other, &Wanted::default()));
+        let layout = self.rows.related.find_or_push(|it| it.0 == key, fit).1.as_ref().map_err(Error::clone)?;
+        Ok(Item { layout: Some(layout), ..item })
+    }
+
     fn own_link(&mut self, position: usize, view: View<'a>, index: u32, field: &Field) -> Result<Link, Error> {
-        let (Base::Record(record), mut item, joins) = (field.of.base, view.get(index), field.joins()) else {
+        let (Base::Record(record), item, joins) = (field.of.base, view.get(index), field.joins()) else {
             return Ok(Link::Missing);
         };
         if !item.value.is_null() {
-            if let Some(shape) = view.layout.and_then(|layout| layout.slot(index)?.related) {
-                let key = (record, shape.fields.map_or(0, |fields| fields.as_ptr().addr()));
-                let fit = || (key, Layout::new(&self.rows.loaded, record, shape, Holder::Other, &Wanted::default()));
-                item.layout =
-                    Some(self.rows.related.find_or_push(|it| it.0 == key, fit).1.as_ref().map_err(Error::clone)?);
-            }
-            let added = self.add(item, record, Some((position, index)))?;
+            let added = self.place(self.related(view, index, field)?, record, None, (position, index))?;
             if field.of.is_list() {
                 self.complete(added, record, self.on_path(position, record, joins).collect());
             }
