@@ -1,16 +1,19 @@
 //! Compares the row check, the filter in memory and the database on one request.
 
-use policy_runtime::{Error, ErrorKind, Filter, Policy, SqlOptions};
+use policy_runtime::{Dialect, Error, ErrorKind, Filter, Policy, SqlOptions};
 use policy_tests::generate::Row;
 use serde_json::Value;
 
 use crate::database::{Database, Pushed};
 use crate::tables::{POSITION, Table};
 
+/// The message of the error for a statement that failed since its arithmetic passed what the database can hold.
+pub const OVERFLOW: &str = "the statement overflowed";
+
 pub struct Trial<'a> {
     pub policy: &'a Policy,
     pub table: Table<'a>,
-    /// Has no row. With a `patch`, it is a bulk update.
+    /// Has no row. With a `patch`, it is a bulk update. With `user_related`, the SQL is tried with and without it.
     pub request: &'a Row,
     /// The table's rows in order, with their related rows.
     pub rows: &'a [Row],
@@ -22,26 +25,41 @@ impl Trial<'_> {
     /// The positions of the rows that all three allow, or the refusal to translate. Panics on a disagreement.
     pub fn run(&self, database: &mut Database) -> Result<Vec<usize>, Error> {
         let text = serde_json::to_string(self.request).unwrap();
-        let request = self.policy.request(&text).unwrap();
         let decisions: Vec<_> = self.rows.iter().map(|row| self.decide(&text, row)).collect();
         let allowed: Vec<_> =
             (0..).zip(&decisions).filter_map(|(position, row)| row.as_ref().map(|_| position)).collect();
-        let name = self.table.name(database);
+        self.agrees(database, self.request, &decisions, &allowed)?;
+        let mut without_rows = self.request.clone();
+        if without_rows.remove("user_related").is_some() {
+            self.agrees(database, &without_rows, &decisions, &allowed)?;
+        }
+        Ok(allowed)
+    }
+
+    fn agrees(&self, database: &mut Database, request: &Row, decisions: &[Option<Row>], allowed: &[usize]) -> Result<(), Error> {
+        let (text, is_whole) = (serde_json::to_string(request).unwrap(), request == self.request);
+        let (request, name) = (self.policy.request(&text).unwrap(), self.table.name(database));
+        let in_memory = |filter: &Filter<Value>| {
+            let matches = |position: &usize| filter.matches(&self.rows[*position].clone().into()).unwrap();
+            let found = is_whole.then(|| Vec::from_iter((0..self.rows.len()).filter(matches)));
+            assert_eq!(found.as_deref().unwrap_or(allowed), allowed, "in memory: {}", self.context());
+        };
         if !self.request.contains_key("patch") {
             let filter = request.filter()?;
-            self.select(database, &filter, &allowed)?;
+            in_memory(&filter);
+            self.select(database, &filter, allowed)?;
             if self.request["action"] == "delete" {
                 let kept = self.rows.iter().enumerate().filter(|(position, _)| !allowed.contains(position));
-                self.change(database, &format!("DELETE FROM {name} WHERE "), Pushed::Filter(&filter), kept);
+                self.change(database, &format!("DELETE FROM {name} WHERE "), Pushed::Filter(&filter), kept)?;
             }
-            return Ok(allowed);
+            return Ok(());
         }
         let update = request.bulk_update()?;
-        self.select(database, update.filter(), &allowed)?;
+        in_memory(update.filter());
+        self.select(database, update.filter(), allowed)?;
         update.to_sql(database.dialect).inspect_err(|error| assert_eq!(error.kind(), ErrorKind::Untranslatable))?;
-        let after = self.rows.iter().zip(&decisions).map(|(before, after)| after.as_ref().unwrap_or(before));
-        self.change(database, &format!("UPDATE {name}"), Pushed::Update(&update), after.enumerate());
-        Ok(allowed)
+        let after = self.rows.iter().zip(decisions).map(|(before, after)| after.as_ref().unwrap_or(before));
+        self.change(database, &format!("UPDATE {name}"), Pushed::Update(&update), after.enumerate())
     }
 
     /// If the row check allows, the row that an update stores.
@@ -55,9 +73,6 @@ impl Trial<'_> {
     }
 
     fn select(&self, database: &mut Database, filter: &Filter<Value>, allowed: &[usize]) -> Result<(), Error> {
-        let matches = |position: &usize| filter.matches(&self.rows[*position].clone().into()).unwrap();
-        assert_eq!((0..self.rows.len()).filter(matches).collect::<Vec<_>>(), allowed, "in memory: {}", self.context());
-
         // The alias is the name that a subquery would otherwise get.
         let sql = filter.to_sql(SqlOptions::new(database.dialect).with_alias("r1"))?;
         let start = format!("SELECT {POSITION} FROM {}", self.table.name(database));
@@ -67,7 +82,7 @@ impl Trial<'_> {
         } else {
             database.push(&format!("{start} WHERE "), Pushed::Filter(filter))
         };
-        let found = found.unwrap_or_else(|error| panic!("{error}\n{}", self.context()));
+        let found = found.map_err(|error| self.overflow(database, &error))?;
         let mut found: Vec<usize> = found.iter().map(|position| position.parse().unwrap()).collect();
         found.sort_unstable();
         if found != allowed {
@@ -86,9 +101,12 @@ impl Trial<'_> {
         start: &str,
         pushed: Pushed<'_>,
         expected: impl Iterator<Item = (usize, &'r Row)>,
-    ) {
+    ) -> Result<(), Error> {
         database.run("BEGIN");
-        database.push(start, pushed).unwrap_or_else(|error| panic!("{error}\n{}", self.context()));
+        if let Err(error) = database.push(start, pushed) {
+            database.run("ROLLBACK");
+            return Err(self.overflow(database, &error));
+        }
         let expected: Vec<_> = expected.map(|(position, row)| (position, self.table.canonical(row))).collect();
         let found = self.table.read(database);
         assert_eq!(found.len(), expected.len(), "rows after {start}: {}", self.context());
@@ -96,6 +114,14 @@ impl Trial<'_> {
             assert_eq!(found, expected, "after {start}: {}", self.context());
         }
         database.run("ROLLBACK");
+        Ok(())
+    }
+
+    /// Panics if the statement failed for any other reason.
+    fn overflow(&self, database: &Database, error: &str) -> Error {
+        let says = if database.dialect == Dialect::MySql { "DECIMAL value is out of range" } else { "fit in 64 bits" };
+        assert!(error.lines().next().unwrap().contains(says), "{error}\n{}", self.context());
+        Error::new(ErrorKind::Untranslatable, OVERFLOW)
     }
 
     fn context(&self) -> String {

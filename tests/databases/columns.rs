@@ -1,7 +1,7 @@
 //! The column types that a field may have, and values as those columns take and give them.
 
 use policy_ir::{Base, Schema, Type};
-use policy_runtime::{Dialect, Literal, Timestamp};
+use policy_runtime::{Decimal, Dialect, Ip, Literal, Timestamp};
 use serde_json::Value;
 
 /// How many sets of column types and settings there are for each database. The first has its defaults.
@@ -27,6 +27,13 @@ pub fn column_type(dialect: Dialect, flavour: usize, schema: &Schema, of: Type) 
             pick(["timestamptz", "timestamptz", "timestamp", "timestamptz"]) + array
         }
         (Dialect::Postgres, Base::Uuid) => format!("uuid{array}"),
+        (Dialect::Postgres, Base::Decimal) => format!("numeric{array}"),
+        (Dialect::Postgres, Base::Ip) => format!("inet{array}"),
+        (Dialect::Postgres | Dialect::MySql, Base::Date) => format!("DATE{array}"),
+        (Dialect::MySql, Base::Decimal) => "DECIMAL(65, 27)".to_owned(),
+        (Dialect::MySql, Base::Ip) => {
+            pick(["VARCHAR(49)", "VARCHAR(49) COLLATE ascii_bin", "VARCHAR(49)", "VARCHAR(49) CHARACTER SET utf16"])
+        }
         (Dialect::MySql, Base::Enum(index)) if flavour % 2 == 1 => {
             format!("ENUM({}) COLLATE utf8mb4_bin", labels(schema.enum_values(index)))
         }
@@ -43,7 +50,7 @@ pub fn column_type(dialect: Dialect, flavour: usize, schema: &Schema, of: Type) 
         (_, Base::Bool) => format!("BOOLEAN{array}"),
         (_, Base::Int) => format!("BIGINT{array}"),
         (_, Base::Float) => format!("DOUBLE PRECISION{array}"),
-        (_, Base::Timestamp) => pick(["TEXT", "TIMESTAMP", "DATETIME", "TEXT COLLATE NOCASE"]),
+        (_, Base::Timestamp | Base::Date) => pick(["TEXT", "TIMESTAMP", "DATETIME", "TEXT COLLATE NOCASE"]),
         _ => pick(["TEXT", "TEXT COLLATE NOCASE", "TEXT COLLATE RTRIM", "VARCHAR(700)"]),
     }
 }
@@ -72,18 +79,27 @@ pub fn canonical(schema: &Schema, of: Type, value: &Value) -> Value {
         (Value::Number(number), _, Base::String) => number.to_string().into(),
         (Value::String(text), _, Base::Uuid) => text.to_lowercase().into(),
         (Value::String(text), _, Base::Timestamp) => text.parse::<Timestamp>().unwrap().to_string().into(),
+        (Value::String(text), _, Base::Bool | Base::Float) => canonical(schema, of, &text.parse().unwrap()),
+        (Value::String(text), _, Base::Date) => text.split(['T', ' ']).next().into(),
+        (Value::String(text), _, Base::Ip) => text.parse::<Ip>().unwrap().to_string().into(),
+        (_, _, Base::Decimal) => decimal(value).to_string().into(),
         _ => value.clone(),
     }
+}
+
+fn decimal(value: &Value) -> Decimal {
+    value.to_string().trim_matches('"').parse().unwrap()
 }
 
 /// Whether the column can hold the value.
 pub fn is_storable(dialect: Dialect, of: Type, value: &Value) -> bool {
     let is_native = of.is_plain() && (dialect == Dialect::Postgres || dialect == Dialect::MySql && !of.is_list());
     match value {
-        Value::String(text) if of.base == Base::Timestamp && is_native => {
+        Value::String(text) if matches!(of.base, Base::Timestamp | Base::Date) && is_native => {
             let at: Timestamp = text.parse().unwrap();
-            at.nanoseconds().is_multiple_of(1_000) && (-62_135_596_800..253_402_300_800).contains(&at.unix_seconds())
+            !at.is_finite() && dialect == Dialect::Postgres ||             at.nanoseconds().is_multiple_of(1_000) && (-62_135_596_800..253_402_300_800).contains(&at.unix_seconds())
         }
+        Value::String(_) if of.base == Base::Decimal && dialect == Dialect::MySql => decimal(value).scale() <= 27,
         Value::String(text) => dialect != Dialect::Postgres || !text.contains('\0'),
         Value::Array(items) => items.iter().all(|item| is_storable(dialect, of, item)),
         Value::Object(members) => members.values().all(|member| is_storable(dialect, of, member)),
@@ -99,6 +115,7 @@ pub fn parameter(dialect: Dialect, schema: &Schema, of: Type, value: &Value) -> 
         (_, Value::String(text)) if of.base == Base::Timestamp && dialect == Dialect::MySql => {
             Literal::String(text.replace('T', " ").replace('Z', ""))
         }
+        (_, Value::String(text)) if of.base == Base::Date && dialect == Dialect::MySql => Literal::String(text),
         (_, Value::Bool(truth)) => Literal::Bool(truth),
         (_, Value::Number(number)) => number.as_i64().map_or(Literal::Float(number.as_f64().unwrap()), Literal::Int),
         (Value::String(text), _) => Literal::String(text.clone()),
@@ -109,6 +126,9 @@ pub fn parameter(dialect: Dialect, schema: &Schema, of: Type, value: &Value) -> 
 /// SQL that gives a column as text for `parse`.
 pub fn as_text(dialect: Dialect, of: Type, column: &str) -> String {
     match dialect {
+        Dialect::Postgres if of.base == Base::Decimal && of.is_plain() => {
+            format!("to_jsonb({column}::text{})::text", if of.is_list() { "[]" } else { "" })
+        }
         Dialect::Postgres => format!("to_jsonb({column})::text"),
         Dialect::MySql => format!("CAST({column} AS CHAR)"),
         _ if of == Type::of(Base::Float) => format!("nullif(quote({column}), 'NULL')"),
@@ -117,7 +137,7 @@ pub fn as_text(dialect: Dialect, of: Type, column: &str) -> String {
 }
 
 pub fn parse(dialect: Dialect, of: Type, text: Option<String>) -> Value {
-    let is_text = !of.is_list() && matches!(of.base, Base::String | Base::Enum(_) | Base::Uuid | Base::Timestamp);
+    let is_text = !of.is_list() && of.is_plain() && !matches!(of.base, Base::Bool | Base::Int | Base::Float);
     match text {
         None => Value::Null,
         Some(text) if is_text && dialect != Dialect::Postgres => text.into(),

@@ -74,6 +74,17 @@ impl Database {
         database
     }
 
+    /// Makes a schema for tables, unless it is there, and gives its quoted name. The servers' tests share it.
+    pub fn open_schema(&mut self, name: &str) -> String {
+        let quoted = self.quote(name);
+        if self.dialect != Dialect::Sqlite {
+            self.run(&format!("CREATE SCHEMA IF NOT EXISTS {quoted}"));
+        } else if self.query(&format!("SELECT 'x' FROM {quoted}.sqlite_schema"), &[]).is_err() {
+            self.run(&format!("ATTACH ':memory:' AS {quoted}"));
+        }
+        quoted
+    }
+
     pub fn quote(&self, name: &str) -> String {
         let mark = if self.dialect == Dialect::MySql { "`" } else { "\"" };
         format!("{mark}{}{mark}", name.replace(mark, &mark.repeat(2)))

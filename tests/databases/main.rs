@@ -33,18 +33,23 @@ macro_rules! on_every_database {
 }
 
 mod agreement;
+mod arithmetic;
 mod cases;
 mod columns;
 mod database;
 mod grid;
+mod hierarchies;
 mod indexes;
 mod layers;
 mod printed;
 mod random;
+mod relations;
 mod shapes;
 mod stored;
 mod tables;
 mod text;
+mod types;
 mod updates;
 mod values;
+mod web;
 mod written;

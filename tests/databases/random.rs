@@ -6,9 +6,10 @@ use std::collections::BTreeMap;
 
 use policy_runtime::{Dialect, ErrorKind, FilterKind, Policy};
 use policy_tests::generate::{Generator, Options, RandomPolicy, Row};
+use policy_tests::ways::is_too_partial;
 use serde_json::Value;
 
-use crate::agreement::Trial;
+use crate::agreement::{OVERFLOW, Trial};
 use crate::database::Database;
 use crate::tables::{self, Table, try_compile};
 
@@ -28,6 +29,9 @@ struct Tally {
     /// Pairs that allow some of the rows and not all, by action.
     divided: BTreeMap<&'static str, usize>,
     untranslatable: usize,
+    overflowed: usize,
+    /// Filters with `WITH RECURSIVE`.
+    recursive: usize,
     /// Pairs for which the runtime gives no filter, say because two `set` rules conflict.
     without_filter: usize,
     /// Policies that the compiler refuses, say for an integer that no `Float` equals.
@@ -45,12 +49,22 @@ fn random_policies(database: &mut Database) {
     println!("{}: {tally:?}", database.dialect);
     assert!(tally.divided.values().sum::<usize>() > tally.agreed / 10, "too few filters depend on the row");
     assert!(tally.untranslatable < tally.agreed / 20, "too many filters are refused");
+    assert!(tally.overflowed < tally.agreed / 10, "too many statements fail");
+    assert!(tally.recursive > 0 || pairs < 1_000, "no filter is recursive");
 }
 
 /// One set of tables, with many policies and users.
 fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
     let is_sqlite = database.dialect == Dialect::Sqlite;
-    let options = Options { regular_expressions: !is_sqlite, nanoseconds: is_sqlite, ..Options::DATABASE };
+    let is_mysql = database.dialect == Dialect::MySql;
+    let options = Options {
+        regular_expressions: !is_sqlite,
+        nanoseconds: is_sqlite,
+        long_decimals: !is_mysql && seed.is_multiple_of(3),
+        infinities: !is_mysql,
+        tangles: seed.is_multiple_of(5),
+        ..Options::ALL
+    };
     let random = &mut Generator::new(seed as u64, options);
     let models = random.schema();
     let contents = random.tables(&models, ROWS);
@@ -67,21 +81,31 @@ fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
             contents.rows.iter().enumerate().for_each(|(model, rows)| table(model).fill(database, rows));
         }
         for _ in 0..USERS {
-            let (model, action, request) = &telling_request(random, &written, policy);
-            let model = *model;
+            let (model, action, mut request) = telling_request(random, &written, policy);
+            let is_recursive = sql_of(policy, &request, database.dialect).is_some_and(|sql| sql.contains("RECURSIVE"));
+            request.extend(contents.user_related(&written, &request).map(|rows| ("user_related".to_owned(), rows)));
+            let request = &request;
             let rows: Vec<_> = contents.rows[model].iter().map(|row| contents.nested(&written, model, row)).collect();
             let place = &|| format!("POLICY_SQL_SEED={seed}\n{}", written.source());
             match (Trial { policy, table: table(model), request, rows: &rows, place }).run(database) {
                 Ok(allowed) => {
                     tally.agreed += 1;
+                    tally.recursive += usize::from(is_recursive);
                     *tally.divided.entry(action).or_default() += usize::from((1..ROWS).contains(&allowed.len()));
                 }
+                Err(error) if error.message() == OVERFLOW => tally.overflowed += 1,
+                Err(error) if is_too_partial(error.message()) => tally.untranslatable += 1,
                 Err(error) if error.kind() == ErrorKind::Untranslatable => tally.untranslatable += 1,
                 Err(error) if error.kind() == ErrorKind::Policy => tally.without_filter += 1,
                 Err(error) => panic!("{error}\n{}", place()),
             }
         }
     }
+}
+
+fn sql_of(policy: &Policy, request: &Row, dialect: Dialect) -> Option<String> {
+    let filter = policy.request(&Value::from(request.clone()).to_string()).ok()?.filter().ok()?;
+    Some(filter.to_sql(dialect).ok()?.text().to_owned())
 }
 
 /// Draws again, a few times, while the answer does not depend on the row.

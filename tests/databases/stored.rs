@@ -35,6 +35,9 @@ const TYPES: &[(&str, &str, &str, [&str; 3])] = &[
     ("Stage", "'draft'", "'done'", ["text", "VARCHAR(40)", "TEXT"]),
     ("Uuid", LOW_UUID, HIGH_UUID, ["uuid", "CHAR(36)", "TEXT"]),
     ("Timestamp", "'2024-03-01 10:00:00'", "'2024-03-01 11:00:00'", ["timestamptz", "DATETIME(6)", "DATETIME"]),
+    ("Date", "'2024-03-01'", "'2024-03-02'", ["date", "DATE", "DATE"]),
+    ("Decimal", "9.5", "10.1", ["numeric", "DECIMAL(9, 2)", "DECIMAL(9, 2)"]),
+    ("Ip", "'192.0.2.9'", "'2001:db8::1'", ["inet", "VARCHAR(49)", "TEXT"]),
 ];
 
 const ALL: &[Dialect] = &[Postgres, MySql, Sqlite];
@@ -82,6 +85,17 @@ const SCALARS: &[(&[Dialect], &str, Column)] = &[
     (&[MySql], "Timestamp", ("DATETIME", "'0000-00-00'", "'2024-03-00'")),
     (&[Sqlite], "Timestamp", ("DATETIME", "2460370.9166666665", "2460370.9583333335")),
     (&[Postgres], "Timestamp", ("timestamp", "'2024-03-01 10:00:00'", "'2024-03-01 11:00:00'")),
+    (ALL, "Date", ("BIGINT", "19783", "19784")),
+    (ALL, "Date", ("BIGINT", "20240301", "20240302")),
+    (ALL, "Date", ("VARCHAR(40)", "'03/01/2024'", "'03/02/2024'")),
+    (LENIENT, "Date", ("DATETIME", "'2024-03-01 10:00:00'", "'2024-03-02 09:00:00'")),
+    (&[Postgres], "Date", ("timestamptz", "'2024-03-01'", "'2024-03-02'")),
+    (ALL, "Decimal", ("VARCHAR(9)", "'9.50'", "'10.1'")),
+    (ALL, "Decimal", ("VARCHAR(9)", "'9,5'", "'$10.1'")),
+    (ALL, "Decimal", ("FLOAT(24)", "9.5", "10.1")),
+    (LENIENT, "Ip", ("VARBINARY(16)", "x'c0000209'", "x'20010db8000000000000000000000001'")),
+    (ALL, "Ip", ("BIGINT", "3221225993", "1")),
+    (ALL, "Ip", ("VARCHAR(49)", "'192.000.002.009'", "'[2001:db8::1]'")),
 ];
 
 /// Each condition, and whether it holds on the rows that have low and low, low and high, high and low, high and high.
@@ -97,6 +111,8 @@ const EQUALITIES: Conditions = &[
     ("{ same.odd: HIGH }", [0, 0, 1, 1]),
     ("{ copies: { _some: { odd: LOW } } }", [1, 1, 0, 0]),
     ("{ copies: { _all: { odd: HIGH } } }", [0, 0, 1, 1]),
+    ("{ copies: { _where: { odd: HIGH }, _count: 1 } }", [0, 0, 1, 1]),
+    ("{ copies: { _where: { odd: HIGH }, _count: { _lt: 1 } } }", [1, 1, 0, 0]),
     ("{ copies: { _all: { odd: { _neq: model.sound } } } }", [0, 1, 1, 0]),
 ];
 const ORDERS: Conditions = &[
@@ -122,6 +138,8 @@ const JOINS: Conditions = &[
     ("{ sound_to_odd: null }", [0, 0, 0, 0]),
     ("{ odd_to_sound.odds: { _some: { id: 0 } } }", [1, 1, 0, 0]),
     ("{ sound_to_odd.sounds: { _all: { id: { _neq: 3 } } } }", [1, 0, 1, 0]),
+    ("{ odd_to_sound.odds: { _count: { _lt: 2 } } }", [0, 0, 0, 0]),
+    ("linked", [1, 1, 0, 0]),
 ];
 
 const MODELS: &str = r#"enum Stage { draft, done }
@@ -134,7 +152,10 @@ model copy { id: Int key, odd: TYPE }"#;
 const RELATIONS: &str = r#"odd_to_odd: by_odd? by odd, odd_to_sound: by_sound? by odd, sound_to_odd: by_odd? by sound
 }
 model by_odd table "level" { odd: TYPE key, height: Int, sounds: [item] by sound }
-model by_sound table "level" { sound: TYPE key, height: Int, odds: [item] by odd"#;
+model by_sound table "level" { sound: TYPE key, height: Int, odds: [item] by odd
+}
+let linked = [{ id: 0 }, { odd_to_sound.odds: { _some: linked } }]
+model unused { id: Int"#;
 
 fn fill(database: &mut Database, (odd, low, high): Column, (sound, sound_low, sound_high): Column) {
     database.run(&format!(
@@ -185,7 +206,7 @@ fn scalars_stored_in_other_ways(database: &mut Database) {
     for &(name, low, high, columns) in TYPES {
         let sound = (columns[ALL.iter().position(|one| *one == dialect).unwrap()], low, high);
         let models = MODELS.replace("RELATIONS", RELATIONS).replace("TYPE", name);
-        let is_ordered = matches!(name, "Int" | "Float" | "String" | "Timestamp");
+        let is_ordered = matches!(name, "Int" | "Float" | "String" | "Timestamp" | "Date" | "Decimal");
         let groups = [(EQUALITIES, true), (ORDERS, is_ordered), (PARTS, name == "String"), (JOINS, true)];
         let others = SCALARS.iter().filter(|(dialects, of, _)| dialects.contains(&dialect) && *of == name);
         // The assumed storage comes first. It shows that the conditions hold where they are said to.
@@ -220,6 +241,13 @@ const UNREADABLE: &[Unreadable] = &[
     (&[Sqlite], "Timestamp", "DATETIME", &["''", "'0000-00-00'", "1709287200"], NULL_TESTS),
     (LENIENT, "Int", "TEXT", &["''"], NULL_TESTS),
     (ALL, "Stage", "TEXT", &["''"], NULL_TESTS),
+    (&[Postgres], "Decimal", "numeric", &["'NaN'", "'Infinity'"], &["{ _gt: 1 }", "{ _lt: 1 }"]),
+    (LENIENT, "Decimal", "TEXT", &["''", "'1.'", "'.5'", "'+1'", "'1 '", "'NaN'", "'1e'", "'1e99'"], &["{ _gt: 0 }"]),
+    (&[Sqlite], "Decimal", "REAL", &["0.1 + 0.2"], &["0.3"]),
+    (LENIENT, "Ip", "TEXT", &[
+        "''", "'192.0.2'", "'192.0.2.256'", "'192.0.02.1'", "'192.0.2.1/33'", "'192.0.2.1/'", "'192.0.2.1/08'",
+        "'192.0.2.1 '", "'1::2::3'", "':1::2'", "'12345::'", "'1:2:3'", "'::g'", "'fe80::1%eth0'", "'::/129'",
+    ], &[r#"{ _within: ["0.0.0.0/0", "::/0"] }"#]),
     (&[Postgres], "[String]", "text", &["'{a,b}'"], &[r#"{ _some: "a" }"#]),
     (&[Postgres], "{ v: Bool }", "jsonb", &[r#"'{"v":"yes"}'"#, r#"'{"v":"off"}'"#], &["{ v: true }"]),
     (&[Postgres, MySql], "Int", "DOUBLE PRECISION", &["9007199254740992"], &[

@@ -1,7 +1,7 @@
 //! Makes, fills and reads the tables of a policy's models.
 
 use policy_ir::bundle::decode;
-use policy_ir::{Field, Schema};
+use policy_ir::{Base, Field, Schema};
 use policy_runtime::{Dialect, Literal, Policy};
 use policy_tests::generate::Row;
 use serde_json::Value;
@@ -44,15 +44,19 @@ pub fn create(database: &mut Database, schema: &Schema, flavour: usize) {
             .push(format!("DROP TYPE IF EXISTS enum_{index} CASCADE; CREATE TYPE enum_{index} AS ENUM ({values})"));
     }
     for table in (0..schema.models.len()).map(|model| Table { schema, model }) {
-        let name = table.name(database);
+        let (name, model) = (table.name(database), &schema.models[table.model]);
+        let place = model.table_schema.as_ref().map(|name| database.open_schema(name) + ".");
         let (mut members, mut indexes) = (vec![format!("{POSITION} VARCHAR(10)")], Vec::new());
         for (number, field) in table.fields().enumerate() {
             let column = database.quote(field.column());
             members.push(format!("{column} {}", column_type(dialect, flavour, schema, field.of)));
-            let index = database.quote(&format!("{} {number}", schema.models[table.model].table));
+            let index = database.quote(&format!("{} {number}", model.table));
             match dialect {
                 _ if field.of.is_list() || !field.of.is_plain() => {}
                 Dialect::MySql => members.push(format!("INDEX ({column})")),
+                Dialect::Sqlite if let Some(place) = &place => {
+                    indexes.push(format!("CREATE INDEX {place}{index} ON {} ({column})", database.quote(&model.table)));
+                }
                 _ => indexes.push(format!("CREATE INDEX {index} ON {name} ({column})")),
             }
         }
@@ -68,7 +72,8 @@ impl<'a> Table<'a> {
     }
 
     pub fn name(self, database: &Database) -> String {
-        database.quote(&self.schema.models[self.model].table)
+        let model = &self.schema.models[self.model];
+        Vec::from_iter(model.table_schema.iter().chain([&model.table]).map(|name| database.quote(name))).join(".")
     }
 
     /// Those that are columns.
@@ -111,10 +116,11 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// A row by column, for PostgreSQL. Only what goes into a JSON column keeps its spelling.
+    /// A row by column, for PostgreSQL. Only an `Ip`, and what goes into a JSON column, keeps its spelling.
     fn record(self, position: usize, row: &Row) -> Value {
         let values = self.values(row).map(|(field, value)| {
-            (field.column(), if field.of.is_plain() { canonical(self.schema, field.of, value) } else { value.clone() })
+            let is_parsed = field.of.is_plain() && field.of.base != Base::Ip;
+            (field.column(), if is_parsed { canonical(self.schema, field.of, value) } else { value.clone() })
         });
         values.chain([(POSITION, position.to_string().into())]).collect()
     }

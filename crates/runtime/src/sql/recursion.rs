@@ -195,7 +195,9 @@ impl<'a> Translator<'a> {
         for (index, _) in key_fields(self.schema, member.model)? {
             let location = self.step(&row, index)?;
             self.doubt(&location, TestKind::Search)?;
-            self.note_joined(&location);
+            if !other_table.is_empty() {
+                self.note_joined(&location);
+            }
             key.push(self.value(&location)?);
         }
         let (mut body, mut tables) = (self.metered(write)?, Vec::new());
