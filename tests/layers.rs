@@ -12,7 +12,10 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 const LAYERS: &[(&str, &str)] = &[
     ("lexer", "span error characters decode literal token scan"),
     ("parser", "ast grammar format print"),
-    ("ir", "limits error name_map index_set field_set value record schema components operand condition acl bundle"),
+    (
+        "ir",
+        "limits error name_map index_set field_set value record stored schema components operand condition acl bundle",
+    ),
     ("runtime", "roles acl rulebook graph plan input machine fold sql decide api internal"),
     (
         "compiler",

@@ -36,7 +36,13 @@ impl Trial<'_> {
         Ok(allowed)
     }
 
-    fn agrees(&self, database: &mut Database, request: &Row, decisions: &[Option<Row>], allowed: &[usize]) -> Result<(), Error> {
+    fn agrees(
+        &self,
+        database: &mut Database,
+        request: &Row,
+        decisions: &[Option<Row>],
+        allowed: &[usize],
+    ) -> Result<(), Error> {
         let (text, is_whole) = (serde_json::to_string(request).unwrap(), request == self.request);
         let (request, name) = (self.policy.request(&text).unwrap(), self.table.name(database));
         let in_memory = |filter: &Filter<Value>| {

@@ -19,7 +19,8 @@ fn row(int: &Value, net: &Value, tax: &Value) -> Value {
 fn sums_and_products(database: &mut Database) {
     let decimals = values(&["0", "0.1", "0.2", "0.3", "0.02", "-1.5", "3", "1000", "99999.99"]);
     let ints = [json!(0), json!(3), json!(-2), Value::Null];
-    let rows = pairs(&decimals, &decimals).into_iter().flat_map(|(net, tax)| ints.clone().map(|int| row(&int, &net, &tax)));
+    let rows =
+        pairs(&decimals, &decimals).into_iter().flat_map(|(net, tax)| ints.clone().map(|int| row(&int, &net, &tax)));
     let mut grid = Grid::new(database, 0, NUMBERS, rows);
     for operator in &ORDERS[..3] {
         for (left, right) in [
@@ -53,7 +54,8 @@ fn extremes(database: &mut Database) {
         let mut grid = Grid::new(database, 0, NUMBERS, [row(&json!(int), &json!(net), &json!(net))]);
         for (clause, expected) in [("when", vec![0]), ("unless", vec![])] {
             let found = grid.requests(&format!("allow read on item {clause} {condition}"), [json!({})]);
-            let expected = if failing.contains(&grid.database.dialect) { Err(OVERFLOW.to_owned()) } else { Ok(vec![expected]) };
+            let expected =
+                if failing.contains(&grid.database.dialect) { Err(OVERFLOW.to_owned()) } else { Ok(vec![expected]) };
             assert_eq!(found.map_err(|error| error.message().to_owned()), expected, "{clause} {condition}");
         }
     }
@@ -69,15 +71,20 @@ fn shifted_times(database: &mut Database) {
     ]);
     let shifts = [json!(0), json!(60), json!(-86_400), json!(i64::MAX / 100), json!(i64::MIN / 100), Value::Null];
     let rows = pairs(&instants, &instants).into_iter().flat_map(|(at, other)| {
-        shifts.clone().map(|seconds| json!({ "at": at, "day": "2024-03-01", "seconds": seconds, "inner": { "at": other } }))
+        shifts
+            .clone()
+            .map(|seconds| json!({ "at": at, "day": "2024-03-01", "seconds": seconds, "inner": { "at": other } }))
     });
     let mut grid = Grid::new(database, 0, model, rows);
     let claims = [&instants[..], &[json!("2024-03-01T00:01:00.000000001Z")]].concat();
     for operator in &ORDERS[..3] {
-        for (left, right) in [("model.at", "model.inner.at + model.seconds * 1s"), ("model.inner.at - 1m", "model.at")] {
+        for (left, right) in [("model.at", "model.inner.at + model.seconds * 1s"), ("model.inner.at - 1m", "model.at")]
+        {
             grid.fixed(&format!("{{ {left}: {{ {operator}: {right} }} }}"));
         }
-        for right in ["model.at + model.seconds * 1s", "model.day - model.seconds * 1m", "model.inner.at + 1m", "model.at - 1d"] {
+        for right in
+            ["model.at + model.seconds * 1s", "model.day - model.seconds * 1m", "model.inner.at + 1m", "model.at - 1d"]
+        {
             grid.condition(&format!("{{ user.value: {{ {operator}: {right} }} }}"), &claims);
         }
         grid.condition(&format!("{{ model.at: {{ {operator}: user.value - model.seconds * 1s }} }}"), &claims);

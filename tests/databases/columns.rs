@@ -97,7 +97,9 @@ pub fn is_storable(dialect: Dialect, of: Type, value: &Value) -> bool {
     match value {
         Value::String(text) if matches!(of.base, Base::Timestamp | Base::Date) && is_native => {
             let at: Timestamp = text.parse().unwrap();
-            !at.is_finite() && dialect == Dialect::Postgres ||             at.nanoseconds().is_multiple_of(1_000) && (-62_135_596_800..253_402_300_800).contains(&at.unix_seconds())
+            !at.is_finite() && dialect == Dialect::Postgres
+                || at.nanoseconds().is_multiple_of(1_000)
+                    && (-62_135_596_800..253_402_300_800).contains(&at.unix_seconds())
         }
         Value::String(_) if of.base == Base::Decimal && dialect == Dialect::MySql => decimal(value).scale() <= 27,
         Value::String(text) => dialect != Dialect::Postgres || !text.contains('\0'),

@@ -24,7 +24,8 @@ model team { id: String key, lead_id: Int, home_id: Int?, home: folder? by home_
 fn web(database: &mut Database) -> Web<'_> {
     let parents = [None, Some(0), Some(1), Some(2), Some(3), Some(6), Some(5), Some(7)];
     let folder = |id: usize| {
-        let (owner, team) = ([7, 1, 1, 1, 1, 8, 1, 1][id], [(4, "t"), (6, "T"), (7, "t ")].iter().find(|it| it.0 == id));
+        let (owner, team) =
+            ([7, 1, 1, 1, 1, 8, 1, 1][id], [(4, "t"), (6, "T"), (7, "t ")].iter().find(|it| it.0 == id));
         json!({
             "id": id, "owner_id": owner, "sealed": id == 3, "tags": if id == 2 { vec![] } else { vec!["open"] },
             "parent_id": parents[id], "team_id": team.map(|it| it.1),
@@ -86,7 +87,8 @@ fn shapes(database: &mut Database) {
 /// The first three keys differ only in ways that a collation ignores, and a later one is longer than the first.
 fn keys(database: &mut Database) {
     let texts = ["a", "A", "a ", &"long".repeat(150), "b", "B"].map(Value::from);
-    let uuids = [0, 1, 2, 3, 4, 5].map(|id| json!(format!("{}000000-0000-4000-8000-00000000000{id}", ["0a", "0B"][id % 2])));
+    let uuids =
+        [0, 1, 2, 3, 4, 5].map(|id| json!(format!("{}000000-0000-4000-8000-00000000000{id}", ["0a", "0B"][id % 2])));
     let days = [1, 2, 3, 4, 5, 6].map(|day| json!(format!("2024-03-0{day}")));
     let parents = [3, 0, 1, 2, 5, 4];
     for (name, keys) in [("String", texts), ("Uuid", uuids), ("Date", days)] {
@@ -114,7 +116,8 @@ fn writes_do_not_see_their_changes(database: &mut Database) {
     ] {
         assert_eq!(web.allowed(&format!("{lets}\n{rule}"), request.clone()).unwrap(), expected);
     }
-    let kept = web.allowed(&format!("{lets}\nallow update on folder\nreadonly owner_id on folder unless held"), request);
+    let kept =
+        web.allowed(&format!("{lets}\nallow update on folder\nreadonly owner_id on folder unless held"), request);
     match database.dialect {
         Dialect::Postgres => assert_eq!(kept.unwrap().len(), 8),
         _ => assert!(kept.unwrap_err().message().contains("may already have changed")),
@@ -139,7 +142,8 @@ fn long_chains(database: &mut Database) {
             database.run(&format!("SET max_recursive_iterations = {limit}"));
         }
         for (action, expected) in [("list", LENGTH), ("read", 0)] {
-            let filter = policy.caller(&user).unwrap().filter(&policy.action::<Value>("node", action).unwrap()).unwrap();
+            let filter =
+                policy.caller(&user).unwrap().filter(&policy.action::<Value>("node", action).unwrap()).unwrap();
             let found = database.push(&format!("SELECT {POSITION} FROM node WHERE "), Pushed::Filter(&filter));
             if is_limited && limit < LENGTH {
                 assert!(found.unwrap_err().lines().next().unwrap().contains("max_recursive_iterations"));

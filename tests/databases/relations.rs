@@ -58,7 +58,8 @@ fn joins(database: &mut Database) {
 
 fn rows_of_the_user(database: &mut Database) {
     let mut web = web(database, 2);
-    let users = [json!({ "id": 7, "org": "a", "code": 1 }), json!({ "id": 8, "org": "A", "code": 1 }), json!({ "id": 9 })];
+    let users =
+        [json!({ "id": 7, "org": "a", "code": 1 }), json!({ "id": 8, "org": "A", "code": 1 }), json!({ "id": 9 })];
     let every = &[0, 1, 2, 3][..];
     for (condition, expected) in [
         ("{ user.badge.gold: true }", [every, &[], &[]]),

@@ -10,13 +10,18 @@ use crate::grid::{Grid, ORDERS, pairs, values};
 on_every_database!(decimals, decimals_keep_their_digits, dates, networks, long_lists_of_them, they_are_written);
 
 /// Compares each place that may hold a value with each of the values, and with each other place.
-fn compare_everywhere(database: &mut Database, flavour: usize, name: &str, stored: &[Value], claims: &[Value], operators: &[&str]) {
+fn compare_everywhere(
+    database: &mut Database,
+    flavour: usize,
+    name: &str,
+    stored: &[Value],
+    claims: &[Value],
+    operators: &[&str],
+) {
     let model = format!(
         "user {{ value: {name}? }}  model item {{ one: {name}?, several: [{name}], inner: {{ one: {name}? }} }}"
     );
-    let row = |(one, other): (Value, Value)| {
-        json!({ "one": one, "several": Vec::from_iter(other.is_string().then_some(&other)), "inner": { "one": other } })
-    };
+    let row = |(one, other): (Value, Value)| json!({ "one": one, "several": Vec::from_iter(other.is_string().then_some(&other)), "inner": { "one": other } });
     let mut grid = Grid::new(database, flavour, &model, pairs(stored, stored).into_iter().map(row));
     for operator in operators {
         grid.fixed(&format!("{{ model.one: {{ {operator}: model.inner.one }} }}"));
@@ -57,7 +62,9 @@ fn decimals_keep_their_digits(database: &mut Database) {
     let model = "model item { inner: { one: Decimal, several: [Decimal] } }";
     drop(Grid::new(database, 0, model, []));
     let mut count = |digits: &str| {
-        database.run(&format!(r#"DELETE FROM item; INSERT INTO item VALUES ('0', '{{"one":{digits},"several":[{digits}]}}')"#));
+        database.run(&format!(
+            r#"DELETE FROM item; INSERT INTO item VALUES ('0', '{{"one":{digits},"several":[{digits}]}}')"#
+        ));
         let rule = "allow list on item when { inner.one: { _gt: 0.1 }, inner.several: { _some: { _gt: 0.1 } } }";
         let (policy, user) = (crate::tables::compile(&format!("{model}\n{rule}")).0, json!({}));
         let filter = policy.caller(&user).unwrap().filter(&policy.action::<Value>("item", "list").unwrap()).unwrap();
@@ -87,7 +94,8 @@ fn dates(database: &mut Database) {
     compare_everywhere(database, 1, "Date", &dates, &dates, &ORDERS);
 
     let model = "user { value: Timestamp? }  model item { day: Date?, at: Timestamp?, inner: { at: Timestamp? } }";
-    let rows = pairs(&dates, &instants).into_iter().map(|(day, at)| json!({ "day": day, "at": at, "inner": { "at": at } }));
+    let rows =
+        pairs(&dates, &instants).into_iter().map(|(day, at)| json!({ "day": day, "at": at, "inner": { "at": at } }));
     let mut grid = Grid::new(database, 0, model, rows);
     for operator in ORDERS {
         grid.fixed(&format!("{{ model.at: {{ {operator}: model.day }} }}"));
@@ -118,7 +126,8 @@ fn long_lists_of_them(database: &mut Database) {
     ];
     for (name, make) in kinds {
         let model = format!("user {{ value: [{name}] }}  model item {{ one: {name}? }}");
-        let mut grid = Grid::new(database, 0, &model, [0, 1, 2, 1_198, 1_200].map(|number| json!({ "one": make(number) })));
+        let mut grid =
+            Grid::new(database, 0, &model, [0, 1, 2, 1_198, 1_200].map(|number| json!({ "one": make(number) })));
         let claim = [(0..600).map(|number| make(2 * number)).collect()];
         grid.condition("{ one: { _in: user.value } }", &claim);
         if name == "Ip" {

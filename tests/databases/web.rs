@@ -71,7 +71,8 @@ impl<'a> Nester<'a> {
     }
 
     fn related(&self, fields: &[Field], row: &Row, path: &[&'a Row]) -> Row {
-        let is_named = |name: &str| self.rules.split(|it: char| !it.is_alphanumeric() && it != '_').any(|it| it == name);
+        let is_named =
+            |name: &str| self.rules.split(|it: char| !it.is_alphanumeric() && it != '_').any(|it| it == name);
         let entry = |field: &Field| {
             let relation = field.relation.as_ref().filter(|_| is_named(&field.name))?;
             let (model, far) = (relation.model as usize, self.schema.model_fields(relation.model));

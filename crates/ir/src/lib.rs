@@ -18,6 +18,7 @@ mod name_map;
 mod operand;
 mod record;
 mod schema;
+mod stored;
 mod value;
 
 pub use bundle::{
@@ -33,6 +34,7 @@ pub use name_map::{NameMap, equal_text, fold_case};
 pub use operand::{Formula, Operand, Root};
 pub use record::{Attribute, FieldShape, Record, RecordShape, Shape};
 pub use schema::*;
+pub use stored::Stored;
 pub use value::{
     ABOVE_INTS, Arithmetic, Base, Constant, DECIMAL_DIGITS, Date, Decimal, Fields, Ip, List, ListIndex, Literal,
     Number, Operator, Probe, Scan, Timestamp, Type, Uuid, Value, Within, equal, exact_int, flag_if, list_text,

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::name_map::NameMap;
+use crate::stored::Stored;
 use crate::value::{Base, Type};
 
 /// Every `u32` here is an index into one of these tables. A field that serde skips is stored as an addition of format 2.
@@ -70,6 +71,8 @@ pub struct Field {
     /// The claim is an object, and the list holds its keys.
     #[serde(skip)]
     pub keys: bool,
+    #[serde(skip)]
+    pub stored: Option<Box<Stored>>,
 }
 
 impl Field {
@@ -93,6 +96,7 @@ impl Field {
             split: None,
             relation: None,
             keys: false,
+            stored: None,
         }
     }
 

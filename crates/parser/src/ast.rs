@@ -139,6 +139,11 @@ pub enum ModifierKind {
     Split(Name),
     Keys,
     By(Vec<JoiningField>),
+    /// `stored single`. Only `stored enum` has the name of a type, which may follow that of its schema.
+    Stored {
+        form: Name,
+        type_name: Option<(Option<Name>, Name)>,
+    },
 }
 
 /// A field named after `by`.

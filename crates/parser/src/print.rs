@@ -260,6 +260,10 @@ fn field(field: &Field) -> String {
         ModifierKind::From(claim) => format!(" from {}", some(claim, ".", quoted)),
         ModifierKind::Split(separator) => format!(" split {}", quoted(separator)),
         ModifierKind::Keys => " keys".into(),
+        ModifierKind::Stored { form, type_name } => {
+            let type_name = type_name.iter().map(|(schema, last)| qualified(schema.as_ref(), last, quoted));
+            format!(" stored {}", Vec::from_iter([name(form)].into_iter().chain(type_name)).join(" "))
+        }
         ModifierKind::By(fields) => {
             let names = joined(fields, ",", |joining| qualified(joining.model.as_ref(), &joining.field, name));
             if fields.len() == 1 { format!(" by {names}") } else { format!(" by [{names}]") }

@@ -3,8 +3,8 @@
 use std::mem::discriminant;
 
 use policy_ir::limits::{FIELDS, TYPE_DEPTH};
-use policy_ir::{Base, Field, RecordType, Type, at};
-use policy_parser::ast::{self, Modifier, ModifierKind, TypeKind};
+use policy_ir::{Base, Field, RecordType, Stored, Type, at};
+use policy_parser::ast::{self, Modifier, ModifierKind, Name, TypeKind};
 
 use super::Declarations;
 use super::table::duplicate;
@@ -293,6 +293,28 @@ fn modify(
         ModifierKind::Generated => field.generated = true,
         ModifierKind::Column(column) if column.text.is_empty() => return fault("needs a name"),
         ModifierKind::Column(column) => field.column = Some(column.text.clone()),
+        ModifierKind::Stored { form, type_name } => return store(field, &form.text, type_name.as_ref(), of?),
     }
+    None
+}
+
+/// The same for `stored`.
+fn store(field: &mut Field, word: &str, type_name: Option<&(Option<Name>, Name)>, of: Type) -> Option<String> {
+    let fitting = Vec::from_iter(Stored::all().into_iter().filter(|form| form.fits(of)));
+    let form = match (fitting.iter().find(|form| form.as_str() == word), type_name) {
+        (None, _) if fitting.is_empty() => return Some("does not apply to a field of this type".to_owned()),
+        (None, _) => {
+            let words = Vec::from_iter(fitting.iter().map(|form| ticks(form.as_str())));
+            return Some(format!("takes {} for a field of this type", words.join(" or ")));
+        }
+        (Some(_), Some((schema, name))) if schema.iter().chain([name]).any(|it| it.text.is_empty()) => {
+            return Some("needs a name".to_owned());
+        }
+        (Some(_), Some((schema, name))) => {
+            Stored::Enum { schema: schema.as_ref().map(|it| it.text.clone()), name: name.text.clone() }
+        }
+        (Some(form), None) => form.clone(),
+    };
+    field.stored = Some(Box::new(form));
     None
 }

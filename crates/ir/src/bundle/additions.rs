@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Definition, Instruction, Program, Scalar, StoredConstant, StoredOperand};
 use crate::schema::{Field, Join};
+use crate::stored::Stored;
 use crate::value::{Base, Operator};
 
 /// The order of the variants is the encoding.
@@ -21,6 +22,7 @@ pub(super) enum OfField {
     /// A join after the first.
     Join(Join),
     MayLack,
+    Stored(Stored),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -36,7 +38,8 @@ impl Addition {
             for (index, field) in (0..).zip(&declared.fields) {
                 let may_lack = field.relation.as_ref().filter(|it| it.may_lack).map(|_| OfField::MayLack);
                 let joins = field.joins().iter().skip(1).copied().map(OfField::Join);
-                let own = field.keys.then_some(OfField::Keys).into_iter().chain(joins).chain(may_lack);
+                let stored = field.stored.as_deref().cloned().map(OfField::Stored);
+                let own = field.keys.then_some(OfField::Keys).into_iter().chain(joins).chain(may_lack).chain(stored);
                 all.extend(own.map(|what| Addition::Field(record, index, what)));
             }
         }
@@ -58,6 +61,7 @@ impl Addition {
                     OfField::Keys => field.keys = true,
                     OfField::Join(join) => field.relation.as_mut()?.joins.push(join),
                     OfField::MayLack => field.relation.as_mut()?.may_lack = true,
+                    OfField::Stored(form) => field.stored = Some(Box::new(form)),
                 }
             }
             Addition::Model(index, what) => {

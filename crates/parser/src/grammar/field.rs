@@ -78,6 +78,11 @@ fn modifier(input: &mut Input<'_, '_>) -> Outcome<ModifierKind> {
         "column" => input.parse(name("a column").map(ModifierKind::Column)),
         "by" => joining_fields(input).map(ModifierKind::By),
         "keys" => Ok(ModifierKind::Keys),
+        "stored" => {
+            let form = read_name(input, "how the column is stored")?;
+            let type_name = (form.text == "enum").then(|| qualified_name(input, "the name of the database's type"));
+            Ok(ModifierKind::Stored { form, type_name: type_name.transpose()? })
+        }
         "split" => input.parse(string("a separator").map(ModifierKind::Split)),
         _ => read_names(input, TokenKind::Dot, "a claim").map(ModifierKind::From),
     }

@@ -10,7 +10,7 @@ pub const DECLARATIONS: &[&str] = &[
 pub const CLAUSES: &[&str] = &["to", "when", "unless", "except", "fields", "because", "in", "including"];
 
 /// The words that may follow the type of a field.
-pub const MODIFIERS: &[&str] = &["key", "generated", "column", "by", "from", "split", "keys"];
+pub const MODIFIERS: &[&str] = &["key", "generated", "column", "by", "from", "split", "keys", "stored"];
 
 /// The keys of a `test` block.
 pub const TEST_KEYS: &[&str] = &[

@@ -111,7 +111,13 @@ impl<'a> Linker<'a> {
     }
 
     /// The position of a record or a list. It is that of the same row on the path, else `known`, else a new one.
-    fn place(&mut self, given: Item<'a>, record: u32, known: Option<usize>, holder: (usize, u32)) -> Result<usize, Error> {
+    fn place(
+        &mut self,
+        given: Item<'a>,
+        record: u32,
+        known: Option<usize>,
+        holder: (usize, u32),
+    ) -> Result<usize, Error> {
         self.step()?;
         let earlier = given.record().and_then(|view| self.earlier(view, record)).or(known);
         let position = earlier.unwrap_or_else(|| self.add(given, record, Some(holder)));
@@ -131,7 +137,9 @@ impl<'a> Linker<'a> {
         let (keys, _) = self.followed.of(record);
         let hash = hash(view.value(*keys.first()?));
         let alike = self.path.iter().rev().filter(|&&(_, other, own)| own == hash && other == record);
-        alike.map(|&(other, ..)| other).find(|&other| keys.iter().all(|&key| equal(self.value(other, key), view.value(key))))
+        alike
+            .map(|&(other, ..)| other)
+            .find(|&other| keys.iter().all(|&key| equal(self.value(other, key), view.value(key))))
     }
 
     /// The element of a linked list that is this row too. It is looked for at the same index first.
@@ -186,7 +194,9 @@ impl<'a> Linker<'a> {
             let Some(linked) = self.all.get(position) else { continue };
             // A struct's `None` or empty list may only mean that this copy was loaded without the relation.
             let filled = match linked.link(index) {
-                Some(Link::To(to)) => Some(to).filter(|&to| self.all.get(to).is_some_and(|it| !it.given.value.is_blank())),
+                Some(Link::To(to)) => {
+                    Some(to).filter(|&to| self.all.get(to).is_some_and(|it| !it.given.value.is_blank()))
+                }
                 _ => None,
             };
             let has_rows = field.relation.is_some() && !view.value(index).is_blank();

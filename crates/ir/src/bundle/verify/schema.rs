@@ -87,6 +87,7 @@ fn ownership(schema: &Schema) -> Verified {
         let held = held.get_mut(record as usize).ok_or("a record is out of range")?;
         require(!std::mem::replace(held, true), "a record has two holders")?;
         let fits = |field: &Field| match field.relation {
+            _ if field.stored.as_ref().is_some_and(|form| !is_model || !form.fits(field.of)) => false,
             _ if is_model => field.claim.is_empty() && !field.keys,
             Some(_) => record == schema.user && field.claim.is_empty(),
             None => !field.keys || field.of.lists == 1 && field.of.is_plain(),

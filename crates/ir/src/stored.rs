@@ -1,0 +1,70 @@
+//! How a column holds its field, where that is not the usual way for the field's type.
+
+use serde::{Deserialize, Serialize};
+
+use crate::value::{Base, Type};
+
+/// What follows `stored`. The order of the variants is the encoding.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Stored {
+    /// `char(n)`, whose trailing spaces are no part of the value.
+    Padded,
+    /// PostgreSQL's `citext`.
+    Citext,
+    /// PostgreSQL's `varchar[]`.
+    Varchar,
+    /// A native enum of PostgreSQL, by the name of its type.
+    Enum {
+        schema: Option<String>,
+        name: String,
+    },
+    /// A float in single precision.
+    Single,
+    /// A time in UTC, in a type that has no zone.
+    Zoneless,
+    /// A time as an integer that counts from 1970.
+    Seconds,
+    Milliseconds,
+    /// A UUID as 16 bytes, as 32 hex digits, or as hyphenated text where the database has a type for UUIDs.
+    Bytes,
+    Hex,
+    Text,
+}
+
+impl Stored {
+    /// Each form once. That of a native enum has no name.
+    pub fn all() -> [Stored; 11] {
+        use Stored::*;
+        let native = Enum { schema: None, name: String::new() };
+        [Padded, Citext, Varchar, native, Single, Zoneless, Seconds, Milliseconds, Bytes, Hex, Text]
+    }
+
+    /// The word after `stored`.
+    pub fn as_str(&self) -> &'static str {
+        match self {
+            Stored::Padded => "padded",
+            Stored::Citext => "citext",
+            Stored::Varchar => "varchar",
+            Stored::Enum { .. } => "enum",
+            Stored::Single => "single",
+            Stored::Zoneless => "zoneless",
+            Stored::Seconds => "seconds",
+            Stored::Milliseconds => "milliseconds",
+            Stored::Bytes => "bytes",
+            Stored::Hex => "hex",
+            Stored::Text => "text",
+        }
+    }
+
+    /// Whether a field of this type can be stored so.
+    pub fn fits(&self, of: Type) -> bool {
+        match (self, of.base, of.lists) {
+            (Stored::Padded, Base::String | Base::Enum(_), 0) | (Stored::Citext, Base::String, 0) => true,
+            (Stored::Varchar, Base::String | Base::Enum(_), 1) | (Stored::Enum { .. }, Base::Enum(_), 0 | 1) => true,
+            (Stored::Single, Base::Float, 0) | (Stored::Zoneless, Base::Timestamp, 0 | 1) => true,
+            (Stored::Seconds | Stored::Milliseconds, Base::Timestamp, 0) => true,
+            (Stored::Bytes | Stored::Hex | Stored::Text, Base::Uuid, 0) => true,
+            _ => false,
+        }
+    }
+}
