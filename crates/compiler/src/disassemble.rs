@@ -53,15 +53,11 @@ fn joined<'a, T>(indexes: &[u32], table: &'a [T], name: impl Fn(&'a T) -> &'a st
 
 /// The name of a model's field, or the path of one of its parts.
 fn part_name(schema: &Schema, model: u32, number: u32) -> String {
-    let mut fields = schema.model_fields(model);
-    let part =
-        at(&schema.models, model).and_then(|model| model.parts.get((number as usize).checked_sub(fields.len())?));
-    let names = part.map_or(std::slice::from_ref(&number), Vec::as_slice).iter().filter_map(|&index| {
-        let field = at(fields, index)?;
-        fields = if let Base::Record(record) = field.of.base { schema.fields(record) } else { &[] };
-        Some(field.name.as_str())
-    });
-    names.collect::<Vec<_>>().join(".")
+    let Some(model) = at(&schema.models, model) else { return String::new() };
+    let part = (number as usize).checked_sub(schema.fields(model.record).len()).and_then(|part| model.parts.get(part));
+    let fields =
+        schema.walk(Type::of(Base::Record(model.record)), part.map_or(std::slice::from_ref(&number), Vec::as_slice));
+    fields.into_iter().flatten().map(|field| field.name.as_str()).collect::<Vec<_>>().join(".")
 }
 
 impl Listing<'_> {

@@ -84,6 +84,10 @@ pub(crate) fn refuse(character: char, span: Span) -> SyntaxError {
         let error = error("E0001", &format!("unexpected character `{character}`"));
         match look_alike(character) {
             Some(plain) => error.with_help(format!("did you mean `{plain}`?")).with_replacement(plain),
+            None if matches!(character, '/' | '%') => error.with_help(
+                "there is no division, so multiply the other side, as in `{ model.used * 2: { _lt: model.quota } }`; text \
+                 goes in double quotes",
+            ),
             None => error.with_help("a name or a value that holds it goes in double quotes"),
         }
     }

@@ -110,3 +110,31 @@ fn rows_need_the_users_rows_and_their_lack_is_said_once() {
     assert_eq!(given.exits(0).json(), [json!({"org_id": 2})]);
     assert_eq!(run("").exits(1).prints_nothing().says("the user's rows").stderr.lines().count(), 1);
 }
+
+#[test]
+fn an_abridged_explanation_says_so() {
+    let note = "; only its first comparisons are shown";
+    let sandbox = |rule: String| {
+        let request = r#"{"action": "read", "model": "box", "row": {"size": 0}}"#;
+        Sandbox::empty().with("p", format!("model box {{ size: Int }}\n{rule}")).with("request", request)
+    };
+    let rule = |count| {
+        let tests: Vec<_> = (1..=count).map(|size| format!("{{ size: {{ _gt: {size} }} }}")).collect();
+        format!("allow read on box when [{}]", tests.join(",\n"))
+    };
+    sandbox(rule(200)).run("policyc explain p request").prints(&format!("p:2: allow rule does not hold{note}"));
+    assert!(!sandbox(rule(100)).run("policyc explain p request").exits(0).stdout.contains(note));
+}
+
+#[test]
+fn a_recursive_let_is_named_with_its_arguments() {
+    let policy = "user { id: Int? }
+        enum Level { low, high }
+        model node { id: Int key, level: Level, size: Int, parent_id: Int?, parent: node? by parent_id }
+        let has(wanted: Level, a: Int?, b: Int) = [{ level: wanted, size: { _in: [a, b] } }, { parent: has(wanted, a, b) }]
+        allow read on node when has(high, user.id, 2)";
+    let row = json!({"id": 1, "level": "high", "size": 2, "parent_id": null});
+    let request = json!({"action": "read", "model": "node", "row": row});
+    let sandbox = Sandbox::empty().with("p", policy).with("request", request.to_string());
+    sandbox.run("policyc explain p request").prints("model _is has(high, user.id, 2)");
+}

@@ -8,9 +8,11 @@ mod parent;
 mod unused;
 
 use foldhash::{HashMap, HashSet};
-use policy_ir::{ALL, ANONYMOUS, AUTHENTICATED, Base, Node, Operand, Program, Root, Rule, RuleKind, Type, at};
+use policy_ir::{
+    ALL, ANONYMOUS, AUTHENTICATED, Base, Count, Node, Operand, Operator, Program, Root, Rule, RuleKind, Type, at,
+};
 use policy_parser::ast::Clauses;
-use policy_runtime::ActionKind;
+use policy_runtime::{ActionKind, Literal};
 
 use crate::declare::{Declarations, Table};
 use crate::diagnostic::{Problem, codes};
@@ -68,6 +70,12 @@ struct PathType {
 fn in_rule(problem: Problem, place: Place, rule: Place) -> Problem {
     let is_inside = place.file == rule.file && rule.span.to(place.span) == rule.span;
     if is_inside { problem } else { problem.also(rule, "in this rule") }
+}
+
+/// Whether a count of 0 meets the bound. Where the bound is not a constant, an upper one is taken to be met.
+fn holds_for_none(count: &Count) -> bool {
+    let test = Node::test(count.operator, Operand::literal(Literal::Int(0)), count.bound.clone(), count.origin);
+    test.as_constant().unwrap_or(matches!(count.operator, Operator::Less | Operator::LessOrEqual))
 }
 
 /// Gives the warnings of one rule as it is lowered, and those of the whole policy afterwards.

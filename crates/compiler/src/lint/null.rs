@@ -12,11 +12,12 @@ use policy_ir::{
 };
 
 use super::Linter;
-use super::{RootTypes, in_rule};
+use super::{RootTypes, holds_for_none, in_rule};
 use crate::diagnostic::{Problem, codes, ticks};
 use crate::source::Place;
 
-/// Something that may be null: a root, a path from it, and for an element or a row how deep it stands.
+/// Something that may be null: a root, a path from it, and for an element or a row the number of loops or
+/// recursive `let`s around it, which tells one element or row from another.
 type Nullable<'n> = (Root, &'n [u32], usize);
 
 /// How many of a rule's recursive `let`s are searched.
@@ -161,10 +162,9 @@ impl<'n> Search<'n, '_> {
                 let roots = self.linter.inside(&each.list, around.roots);
                 self.visit(&each.body, Surroundings { roots, loops: around.loops + 1, ..around });
             }
-            // An element more helps a count that has a lower bound, and hinders one that has an upper bound.
-            Node::Count(count) if let (Some(list), false) = (&count.list, count.operator == Operator::Equal) => {
-                let positive =
-                    around.positive == matches!(count.operator, Operator::Greater | Operator::GreaterOrEqual);
+            // A null keeps elements from being counted. A count that holds when there are none acts as a negation.
+            Node::Count(count) if let Some(list) = &count.list => {
+                let positive = around.positive != holds_for_none(count);
                 let inside = Surroundings {
                     roots: self.linter.inside(list, around.roots),
                     positive,

@@ -6,10 +6,8 @@
 use foldhash::HashSet;
 use policy_ir::{Count, Loop, Node, Operand, Operator, Quantifier, Root, Test};
 
-use policy_runtime::Literal;
-
 use super::Linter;
-use super::{RootTypes, in_rule};
+use super::{RootTypes, holds_for_none, in_rule};
 use crate::diagnostic::{Problem, codes, ticks};
 use crate::source::Place;
 
@@ -170,9 +168,7 @@ impl Linter<'_, '_> {
 
     fn summarise_count<'n>(&self, node: &'n Node, count: &Count, positive: bool, roots: RootTypes) -> Summary<'n> {
         let (mut summary, Some(list)) = (Summary::default(), &count.list) else { return Summary::default() };
-        let of_none = Node::test(count.operator, Operand::literal(Literal::Int(0)), count.bound.clone(), count.origin);
-        let has_upper_bound = matches!(count.operator, Operator::Less | Operator::LessOrEqual);
-        if of_none.as_constant().unwrap_or(has_upper_bound) == positive {
+        if holds_for_none(count) == positive {
             summary.hazards.extend(self.absent_parent(node, list, roots));
         } else {
             summary.require(list);

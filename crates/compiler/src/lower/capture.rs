@@ -1,7 +1,8 @@
 //! Warns where a name inside a quantifier or a relation is not what it seems.
 //!
-//! A key inside `_some` or `_all` may read like a root, such as `action`, but name a field of the element. That warning
-//! needs both readings to be well typed. A one-word key written in the quantifier itself is taken to mean the field.
+//! Inside a quantifier, a relation or a recursive `let`, a key such as `user.admin` may read like a root but name a field
+//! of the element or row. That warning needs both readings to be well typed. A one-word key that is written right there,
+//! and not in a `let` used there, is taken to mean the field.
 
 use policy_ir::{Base, Node, Operand, Operator, Root, Type};
 use policy_parser::ast::ExpressionKind;
@@ -15,22 +16,26 @@ use crate::diagnostic::{Problem, codes, ticks};
 /// The two things that the first word of a key could name.
 #[derive(Clone, Copy)]
 struct Readings<'r> {
-    element: Type,
+    /// The element or row that has the field.
+    subject: &'r TypedOperand,
     root: &'r Operand,
     root_type: Type,
+}
+
+/// The fields that lead from `start` to the operand, if it is a path through `start`.
+fn below<'o>(operand: &'o Operand, start: &TypedOperand) -> Option<&'o [u32]> {
+    let (Operand::Path(root, fields), Operand::Path(own, prefix)) = (operand, &start.operand) else { return None };
+    fields.strip_prefix(&**prefix).filter(|_| root == own)
 }
 
 impl<'a> Lowerer<'a> {
     /// Warns of `{ project: mine }` where `mine` reads `model`, which is still the request's row and not the project.
     pub(super) fn warn_if_relation_is_idle(&self, relation: &TypedOperand, lowered: &Node) {
-        let Operand::Path(root, path) = &relation.operand else { return };
         if !relation.is_relation || relation.of.is_list() || lowered.as_constant().is_some() {
             return;
         }
         let mut is_read = false;
-        lowered.each_operand(&mut |operand| {
-            is_read |= matches!(operand, Operand::Path(start, fields) if start == root && fields.starts_with(path));
-        });
+        lowered.each_operand(&mut |operand| is_read |= below(operand, relation).is_some());
         if !is_read {
             let message =
                 format!("the condition under {} reads nothing of that row", self.session.quote(relation.place));
@@ -43,30 +48,35 @@ impl<'a> Lowerer<'a> {
     pub(super) fn warn_if_root_is_captured(
         &mut self,
         key: Written<'a>,
-        element: &TypedOperand,
+        subject: &TypedOperand,
         lowered: &Node,
     ) -> Option<()> {
         let path = match key.kind() {
             ExpressionKind::Path(names) => key.word().map_or_else(|| words(key.file, names), split),
             _ => return None,
         };
-        let (head, enclosing_let) = (*path.first()?, self.let_in_quantifier);
+        let (head, enclosing_let) = (*path.first()?, self.enclosing_let);
         let (root, root_type) = self.readable_root(head.text)?;
-        let field = self.declared.fields.get(element.record()?, head.text)?;
-        let readings = Readings { element: element.of, root: &root, root_type };
+        let field = self.declared.fields.get(subject.record()?, head.text)?;
+        let readings = Readings { subject, root: &root, root_type };
         if enclosing_let.is_none() && path.len() == 1 || !self.fits_root(lowered, readings) {
             return None;
         }
         let name = head.text;
+        let (holder, inside, as_field) = match subject.operand == Operand::path(Root::Element, &[]) {
+            true => ("element", "inside `_some` or `_all`", format!("`element.{name}`")),
+            false if self.scope.is_recursive => ("row", "in a recursive `let`", format!("`{name}: ...` there")),
+            false => ("row", "under a relation", format!("`{name}: ...` there")),
+        };
         let label = match enclosing_let {
-            Some(name) => format!("{} is used inside `_some` or `_all`, where the field wins", ticks(name)),
-            None => "inside `_some` and `_all` the field wins".to_owned(),
+            Some(name) => format!("{} is used {inside}, where the field wins", ticks(name)),
+            None => format!("{inside} the field wins"),
         };
         let help = format!(
             "for the request's, declare `let the_{name} = {name}` and write `the_{name}` here; \
-             for the field, write `element.{name}`"
+             for the field, write {as_field}"
         );
-        let message = format!("`{name}` is the element's field here, and not the request's `{name}`");
+        let message = format!("`{name}` is the {holder}'s field here, and not the request's `{name}`");
         let problem = Problem::new(codes::CAPTURED_ROOT, head.place, message).label(label).help(help);
         self.session.fail(problem.also(field.definition?, "the field is declared here"))
     }
@@ -77,7 +87,7 @@ impl<'a> Lowerer<'a> {
         let row = || if let RowAccess::Of(model) = scope.row { self.declared.record_of(model) } else { None };
         let record = |root, record| (Operand::path(root, &[]), Base::Record(record));
         let (operand, base) = match name {
-            "model" => record(Root::Model, row()?),
+            "model" if !scope.is_recursive => record(Root::Model, row()?),
             "before" if matches!(scope.before, Side::Present) => record(Root::Before, row()?),
             "after" if matches!(scope.after, Side::Present) => record(Root::After, row()?),
             "user" => record(Root::User, schema.user),
@@ -104,8 +114,9 @@ impl<'a> Lowerer<'a> {
                     (right, root) => right == root,
                 };
                 let is_typed = |(field, root)| match &test.left {
-                    Operand::Path(_, path) if test.operator == Operator::IsNull => {
-                        path.len() > 1 || readings.root.root().is_none()
+                    left if test.operator == Operator::IsNull => {
+                        below(left, readings.subject).is_some_and(|path| path.len() > 1)
+                            || readings.root.root().is_none()
                     }
                     _ => Type::is_comparable_with(field, root),
                 };
@@ -123,10 +134,10 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// The type of a path from the element, and its type if its first field is read as the root.
+    /// The type of a path from the subject, and its type if its first field is read as the root.
     fn both_types(&self, operand: &Operand, readings: Readings<'_>) -> Option<(Type, Type)> {
-        let (Operand::Path(Root::Element, path), schema) = (operand, &self.declared.schema) else { return None };
-        let fields = schema.walk(readings.element, path)?;
+        let schema = &self.declared.schema;
+        let fields = schema.walk(readings.subject.of, below(operand, readings.subject)?)?;
         let root_type = fields.iter().skip(1).try_fold(readings.root_type, |of, field| {
             let Base::Record(record) = of.base else { return None };
             schema.type_at(of, &[self.declared.fields.get(record, &field.name)?.index])

@@ -11,8 +11,8 @@ use super::Lowerer;
 use super::literal::exactly;
 use super::quantifier::COUNT;
 use super::wildcard::{self, Wildcards};
-use super::{ExpectedType, Scope, TypedOperand, Written, is_text};
-use crate::diagnostic::{Problem, codes};
+use super::{ExpectedType, Scope, TypedOperand, Written, is_text, list};
+use crate::diagnostic::{Problem, codes, ticks};
 use crate::source::Place;
 
 const TEXT: ExpectedType = ExpectedType { of: Type::of(Base::String), is_action: false };
@@ -115,7 +115,19 @@ impl<'a> Lowerer<'a> {
             return None;
         }
         let problem = self.misapplied(left, format!("`{name}` needs {needed} on its left"));
+        if let Some(help) = self.key_comparison(left, written) {
+            return self.session.fail(problem.help(help));
+        }
         self.session.fail(if help.is_empty() { problem } else { problem.help(help) })
+    }
+
+    /// Help for comparing a related row as a whole, as in `submitter: user`.
+    fn key_comparison(&self, row: &TypedOperand, written: Written<'a>) -> Option<String> {
+        let fields = self.declared.schema.model_fields(self.model_of(row).filter(|_| row.is_relation)?);
+        let key = &fields.iter().find(|field| field.key)?.name;
+        let value = if written.word().is_some_and(|word| word.text == "user") { "user.id" } else { "..." };
+        let example = ticks(&format!("{}.{key}: {value}", self.session.text(row.place)));
+        Some(format!("a row is compared by its key: write {example}, or test the field after the relation's `by`"))
     }
 
     /// The error for an operator on an operand of the wrong type.
@@ -181,7 +193,7 @@ impl<'a> Lowerer<'a> {
             (None, None) if operator.accepts(left.of, right.of) => (left.operand.clone(), right.operand.clone()),
             _ => return self.refuse_right(left, operator, right),
         };
-        Some(Node::test(operator, left_operand, right_operand, site.origin()))
+        Some(list::test(operator, left_operand, right_operand, site))
     }
 
     /// A number or a time that the other side's type cannot hold keeps a type of its own, since the two compare exactly.
@@ -216,6 +228,7 @@ impl<'a> Lowerer<'a> {
         }
         self.session.fail(match operator {
             _ if right.is_null() => problem.help("only `_eq` and `_neq` test for null"),
+            _ if right.is_user() => problem.help("name one of its attributes, such as `user.id`"),
             Operator::In if !right.of.is_list() => problem.help("put it in `[ ]`"),
             Operator::Equal if right.of.element().is_some_and(|of| left.of.is_comparable_with(of)) => {
                 problem.help("to match one of a list, use `_in`")

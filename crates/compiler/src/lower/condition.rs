@@ -1,6 +1,6 @@
 //! The shape of conditions: objects, alternatives, and logic operators.
 
-use policy_ir::{Base, Node, Operand, Operator, Root, Type};
+use policy_ir::{Base, Node, Operand, Operator, Type};
 use policy_parser::ast::{Entry, Expression, ExpressionKind};
 use policy_runtime::Literal;
 
@@ -193,22 +193,17 @@ impl<'a> Lowerer<'a> {
         let Some(typed) = self.key(key, value, on) else {
             return self.condition(value, Subject::Broken, site).and(None);
         };
-        let outer = self.enter_key(on);
+        let holder = on.typed().filter(|typed| typed.record().is_some()).cloned();
+        let outer = (std::mem::replace(&mut self.holder, holder), self.enclosing_let);
+        self.enclosing_let = self.enclosing_let.filter(|_| !typed.is_relation);
         let lowered = self.condition(value, Subject::Path(&typed), site);
-        self.holder = outer;
+        (self.holder, self.enclosing_let) = outer;
         let lowered = lowered?;
         self.warn_if_relation_is_idle(&typed, &lowered);
-        if let Subject::Element(element) = on
-            && element.operand == Operand::path(Root::Element, &[])
-        {
-            self.warn_if_root_is_captured(key, element, &lowered);
+        if let Some(subject) = on.typed().filter(|subject| subject.is_relation || matches!(on, Subject::Element(_))) {
+            self.warn_if_root_is_captured(key, subject, &lowered);
         }
         Some(lowered)
-    }
-
-    /// Notes the record whose field is about to be compared, and gives the one to restore afterwards.
-    fn enter_key(&mut self, on: Subject<'_>) -> Option<TypedOperand> {
-        std::mem::replace(&mut self.holder, on.typed().filter(|typed| typed.record().is_some()).cloned())
     }
 
     /// `{ name: true }` and `{ name: false }`, where a `let` names a condition.
@@ -289,9 +284,9 @@ impl<'a> Lowerer<'a> {
             );
             let left =
                 if typed.operand.as_literal().is_some() { "model.field" } else { self.session.text(typed.place) };
-            return self
-                .session
-                .fail(problem.help(format!("write a comparison, as in {}", ticks(&format!("{{ {left}: ... }}")))));
+            let example =
+                if typed.is_user() { "{ user_id: user.id }".to_owned() } else { format!("{{ {left}: ... }}") };
+            return self.session.fail(problem.help(format!("write a comparison, as in {}", ticks(&example))));
         }
         Some(Node::test(Operator::Equal, typed.operand, Operand::literal(Literal::Bool(true)), typed.place.origin()))
     }

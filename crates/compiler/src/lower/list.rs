@@ -27,6 +27,16 @@ struct Found {
     references: Vec<TypedOperand>,
 }
 
+pub(super) fn is_empty_list(operand: &Operand) -> bool {
+    matches!(operand.as_literal(), Some(Literal::List(items)) if items.is_empty())
+}
+
+/// A test. The empty list has no type, so a bundle cannot hold it after `_within`; `_in` means the same there.
+pub(super) fn test(operator: Operator, left: Operand, right: Operand, site: Place) -> Node {
+    let operator = if operator == Operator::Within && is_empty_list(&right) { Operator::In } else { operator };
+    Node::test(operator, left, right, site.origin())
+}
+
 impl<'a> Lowerer<'a> {
     /// A list as a value. Without a wanted type it takes that of its elements.
     pub(super) fn constant_list(
@@ -149,10 +159,8 @@ impl<'a> Lowerer<'a> {
         let has_fraction = || items.iter().any(|item| matches!(item.kind, ExpressionKind::Float(_)));
         let wanted = if is_number && has_fraction() { ExpectedType::of(Type::of(Base::Float)) } else { left.wanted() };
         let Elements { constants, references } = self.elements(list, items, wanted, true)?;
-        let is_needed = references.is_empty() || constants.as_literal() != Some(&Literal::List(Vec::new()));
-        // A bundle takes the empty list, which has no type, only after `_in`.
-        let search = if constants.as_literal() == Some(&Literal::List(Vec::new())) { Operator::In } else { operator };
-        let known = is_needed.then(|| Node::test(search, left.operand.clone(), constants, site.origin()));
+        let is_needed = references.is_empty() || !is_empty_list(&constants);
+        let known = is_needed.then(|| test(operator, left.operand.clone(), constants, site));
         let operator = if operator == Operator::In { Operator::Equal } else { operator };
         let others = every(references.iter().map(|right| self.relate(left, operator, right, site)))?;
         Some(Node::or(known.into_iter().chain(others)))

@@ -30,7 +30,7 @@ use foldhash::HashMap;
 use lets::{Binding, LetUse};
 pub(crate) use literal::{literal_for, literal_of};
 use policy_ir::limits::{CONDITION_DEPTH, INSTRUCTIONS};
-use policy_ir::{Base, Constant, Node, Operand, Type};
+use policy_ir::{Base, Constant, Node, Operand, Root, Type};
 use policy_parser::ast::{Expression, ExpressionKind};
 use policy_runtime::Literal;
 use predicate::Recursion;
@@ -147,6 +147,11 @@ impl TypedOperand {
         if let Type { base: Base::Record(record), lists: 0 } = self.of { Some(record) } else { None }
     }
 
+    /// Whether it is the whole of `user`.
+    pub fn is_user(&self) -> bool {
+        self.operand == Operand::path(Root::User, &[])
+    }
+
     /// The constant, if it has yet to take its type from the other side.
     pub fn untyped(&self) -> Option<&Literal> {
         self.operand.as_literal().filter(|_| !self.is_declared)
@@ -205,6 +210,8 @@ pub(crate) enum Side {
 pub(crate) struct Scope {
     /// What the expression is part of, for messages.
     pub what: &'static str,
+    /// What to advise when it names something that it may not.
+    pub help: Option<&'static str>,
     pub row: RowAccess,
     pub before: Side,
     pub after: Side,
@@ -220,6 +227,7 @@ impl Scope {
     pub fn request(what: &'static str) -> Scope {
         Scope {
             what,
+            help: None,
             row: RowAccess::Absent,
             before: Side::Absent,
             after: Side::Absent,
@@ -249,8 +257,8 @@ pub(crate) struct Lowerer<'a> {
     pub mentions_row: bool,
     /// The expression that lowering began with.
     whole: Place,
-    /// The innermost `let` being expanded, unless a quantifier has begun since.
-    let_in_quantifier: Option<&'a str>,
+    /// The innermost `let` being expanded, unless a quantifier or a relation has been entered since.
+    enclosing_let: Option<&'a str>,
     depth: usize,
     /// The number of enclosing quantifiers, except those over a list inside the element of another.
     loops: usize,
@@ -280,7 +288,7 @@ impl<'a> Lowerer<'a> {
             scope: Scope::request(""),
             mentions_row: false,
             whole: Place::default(),
-            let_in_quantifier: None,
+            enclosing_let: None,
             depth: 0,
             loops: 0,
             element: Element::Absent,
@@ -363,11 +371,11 @@ pub(crate) trait Descend<'a>: Sized {
     /// Lowers the value of a `let`.
     fn expand<T>(&mut self, used: LetUse<'a>, lower: impl FnOnce(&mut Self, Written<'a>) -> Option<T>) -> Option<T> {
         let (value, outer) = self.lowerer().enter_let(used)?;
-        let outer_let = self.lowerer().let_in_quantifier.replace(used.word.text);
+        let outer_let = self.lowerer().enclosing_let.replace(used.word.text);
         let lowered = self.nested(value, |this| lower(this, value));
         let lowerer = self.lowerer();
         lowerer.session.expansion.set(outer);
-        lowerer.let_in_quantifier = outer_let;
+        lowerer.enclosing_let = outer_let;
         lowerer.lets.get_mut(used.number)?.item.is_expanding = false;
         lowered
     }

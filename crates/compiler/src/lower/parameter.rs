@@ -110,7 +110,7 @@ impl<'a> Lowerer<'a> {
         });
         let Some(what) = beyond else { return Some(()) };
         let message = format!("{} stands for {what}, which cannot be read here", ticks(word.text));
-        self.session.fail(Problem::new(codes::SCOPE, word.place, message).also(typed.place, "it is given here"))
+        self.refuse_in_scope(Problem::new(codes::SCOPE, word.place, message).also(typed.place, "it is given here"))
     }
 
     /// Refuses `{ org: org }` where there is no such field, since it would compare a name with itself and always hold.

@@ -6,6 +6,7 @@
 use foldhash::HashMap;
 use policy_ir::limits::PREDICATES;
 use policy_ir::{Apply, Base, Definition, Node, Operand, Predicate, Root, Type};
+use policy_parser::ast::ExpressionKind;
 use policy_runtime::Literal;
 
 use super::Lowerer;
@@ -18,9 +19,11 @@ use crate::source::Place;
 
 #[derive(Default)]
 pub(crate) struct Recursion<'a> {
-    /// The `let`s being expanded as conditions, each with the lowest position here that its value leads back to.
+    /// The stack of `let`s being expanded as conditions. With each is the position in this stack of the outermost one
+    /// that its value has led back to, or `usize::MAX` if there is none.
     open: Vec<(u32, usize)>,
-    /// Each recursive `let`, with the outermost one on a cycle with it when it was left.
+    /// Each `let` that has proved recursive, with the outermost `let` of its cycle. While that one is still open, a `let`
+    /// that uses this one is on the cycle too.
     recursive: HashMap<u32, u32>,
     /// The number of the definition for a `let`, a model and arguments.
     numbers: HashMap<(u32, u32, Vec<Operand>), u32>,
@@ -57,6 +60,7 @@ impl Recursion<'_> {
         }
     }
 
+    /// Notes that the innermost open `let` leads back to the one at this position.
     fn lead_back(&mut self, position: usize) {
         if let Some((_, lowest)) = self.open.last_mut() {
             *lowest = position.min(*lowest);
@@ -113,7 +117,15 @@ impl<'a> Lowerer<'a> {
 
     pub(super) fn recursive_let(&mut self, used: LetUse<'a>, on: Subject<'_>, site: Place) -> Option<Node> {
         let (row, model) = self.judged_row(used.word, on, &format!("the recursive `let` {}", ticks(used.word.text)))?;
-        let scope = Scope { has_action: false, ..Scope::request("an argument of a recursive `let`") };
+        let scope = Scope {
+            help: Some(
+                "an argument is the same for every row: pass a constant, an attribute of `user` or \
+                 `context`, or an extern's answer",
+            ),
+            has_action: false,
+            is_recursive: self.scope.is_recursive,
+            ..Scope::request("an argument of a recursive `let`")
+        };
         let arguments = self.within(scope, |this| this.arguments(used))?;
         let key = (used.number, model, arguments.iter().map(|argument| argument.operand.clone()).collect());
         let count = self.recursion.uses.len();
@@ -133,13 +145,34 @@ impl<'a> Lowerer<'a> {
     pub(super) fn lower_definitions(&mut self) {
         let outer = (self.scope, self.whole, self.size, self.mentions_row, self.session.expansion.get());
         while let Some(first) = self.recursion.uses.get(self.recursion.definitions.len()).cloned() {
-            let (name, model, place) = (first.used.word.text.to_owned(), first.model, first.used.word.place);
+            let (name, model, place) = (self.definition_name(&first), first.model, first.used.word.place);
             let node = self.definition(first);
             let condition = self.emit(node.as_ref(), place).unwrap_or_default();
             self.recursion.definitions.push((Definition { name, model, condition }, node.unwrap_or(Node::FALSE)));
         }
         (self.scope, self.whole, self.size, self.mentions_row) = (outer.0, outer.1, outer.2, outer.3);
         self.session.expansion.set(outer.4);
+    }
+
+    /// As in `has(editor)`, since explanations and filters must tell the definitions of one `let` apart.
+    fn definition_name(&self, first: &FirstUse<'a>) -> String {
+        let schema = &self.declared.schema;
+        let attribute = |root: &str, record, path| schema.named((root.into(), Type::of(Base::Record(record))), path).0;
+        let arguments = first.arguments.iter().map(|argument| match &argument.operand {
+            Operand::Constant(constant) => match (constant.literal(), argument.of.base) {
+                (Literal::String(value), Base::Enum(_)) => policy_lexer::excerpt(value),
+                (Literal::String(text), _) => format!("\"{}\"", policy_lexer::excerpt(text)),
+                (Literal::List(_), _) => "[...]".to_owned(),
+                _ => constant.value().abridged(),
+            },
+            Operand::Path(Root::User, path) => attribute("user", schema.user, path),
+            Operand::Path(Root::Context, path) => attribute("context", schema.context, path),
+            _ => "...".to_owned(),
+        });
+        match first.used.word.text {
+            name if first.arguments.is_empty() => name.to_owned(),
+            name => format!("{name}({})", arguments.collect::<Vec<_>>().join(", ")),
+        }
     }
 
     fn definition(&mut self, FirstUse { used, model, arguments, expansion }: FirstUse<'a>) -> Option<Node> {
@@ -156,14 +189,15 @@ impl<'a> Lowerer<'a> {
     /// `_can: action`.
     pub(super) fn can(&mut self, word: Word<'a>, value: Written<'a>, on: Subject<'_>, site: Place) -> Option<Node> {
         let row = if matches!(on, Subject::Broken) { None } else { self.judged_row(word, on, "`_can`") };
-        let help = "`_can` takes one action; for several, write `[{ _can: read }, { _can: update }]`";
+        let help = "`_can` takes one action: for any of several write `[{ _can: read }, { _can: update }]`, and for \
+                    all of them put `_and` before that list";
+        let refusal = Problem::new(codes::SHAPE, value.place(), "expected the name of an action").help(help);
         let wanted = ExpectedType { of: Type::of(Base::String), is_action: true };
+        if matches!(self.peek(value, Some(wanted)).kind(), ExpressionKind::List(_)) {
+            return self.session.fail(refusal);
+        }
         let typed = self.value(value, Some(wanted))?;
-        let Some(Literal::String(text)) = typed.operand.as_literal() else {
-            return self
-                .session
-                .fail(Problem::new(codes::SHAPE, typed.place, "expected the name of an action").help(help));
-        };
+        let Some(Literal::String(text)) = typed.operand.as_literal() else { return self.session.fail(refusal) };
         let action = self.declared.find_single_action(Word { text, place: typed.place, embedded: false }, help)?;
         let (row, model) = row?;
         Some(Node::Apply(Box::new(Apply { predicate: Predicate::Can(action), model, row, origin: site.origin() })))

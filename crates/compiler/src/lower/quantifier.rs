@@ -6,6 +6,7 @@ use policy_runtime::Literal;
 
 use super::Lowerer;
 use super::condition::Subject;
+use super::list::is_empty_list;
 use super::simplify::{all_of, any_of};
 use super::{TypedOperand, Written, every};
 use crate::analysis::Meaning;
@@ -55,9 +56,9 @@ impl<'a> Lowerer<'a> {
         };
         self.loops += starts_list;
         self.element_depth += 1;
-        let outer_let = self.let_in_quantifier.take();
+        let outer_let = self.enclosing_let.take();
         let body = body.map_or(Some(Node::TRUE), |body| self.on_element(Some(&element), body));
-        self.let_in_quantifier = outer_let;
+        self.enclosing_let = outer_let;
         self.element_depth -= 1;
         self.loops -= starts_list;
         body
@@ -108,8 +109,7 @@ impl<'a> Lowerer<'a> {
         let number = TypedOperand::new(Operand::path(COUNT, &[]), Type::of(Base::Int), list.place);
         let tests = self.condition(comparisons, Subject::Path(&number), site)?;
         // The bundle has no type for an empty list, and a null one counts the same.
-        let is_empty = list.operand.as_literal() == Some(&Literal::List(Vec::new()));
-        let list = if is_empty { self.null.clone() } else { list.operand.clone() };
+        let list = if is_empty_list(&list.operand) { self.null.clone() } else { list.operand.clone() };
         self.put_count(&tests, &list, &body?, comparisons.place())
     }
 

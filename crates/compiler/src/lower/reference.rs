@@ -199,7 +199,11 @@ impl<'a> Lowerer<'a> {
 
     pub(super) fn out_of_scope<T>(&mut self, word: Word<'a>, what: &str) -> Option<T> {
         let message = format!("{} cannot depend on {what}", self.scope.what);
-        self.session.fail(Problem::new(codes::SCOPE, word.place, message))
+        self.refuse_in_scope(Problem::new(codes::SCOPE, word.place, message))
+    }
+
+    pub(super) fn refuse_in_scope<T>(&self, problem: Problem) -> Option<T> {
+        self.session.fail(self.scope.help.into_iter().fold(problem, Problem::help))
     }
 
     pub(super) fn row(&mut self, root: Root, word: Word<'a>) -> Option<TypedOperand> {
@@ -238,6 +242,9 @@ impl<'a> Lowerer<'a> {
     fn walk(&mut self, mut typed: TypedOperand, path: &[Word<'a>]) -> Option<TypedOperand> {
         let mut indexes = SmallVec::<[u32; 4]>::new();
         for &word in path {
+            if operator::find(word.text).is_some() && !self.declared.has_field(typed.record(), word.text) {
+                return self.session.fail(self.operator_in_path(&typed, word));
+            }
             let Some(record) = typed.record() else { return self.session.fail(self.not_a_record(&typed, word)) };
             if !self.declared.has_field(Some(record), word.text) && !self.declared.is_damaged(record) {
                 return self.session.fail(self.unknown_key(record, word, []));

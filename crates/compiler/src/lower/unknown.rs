@@ -41,12 +41,18 @@ impl<'a> Lowerer<'a> {
                 )),
             Type { lists: 1.., .. } if matches!(word.text, "count" | "size" | "length" | "len") => problem
                 .help(format!("to count its elements, write `{}: {{ _count: ... }}`", self.session.text(typed.place))),
-            _ if operator::find(word.text).is_some() => {
-                problem.help(format!("an operator is a key of its own, as in `x: {{ {}: ... }}`", word.text))
-            }
+            _ if operator::find(word.text).is_some() => self.operator_in_path(typed, word),
             _ if operator::seems_meant(word.text) => self.unknown_operator(word),
             _ => self.session.suggest(problem, word, operator::OPERATORS.map(|(name, ..)| name)),
         }
+    }
+
+    /// The error for `folder._can`.
+    pub(super) fn operator_in_path(&self, typed: &TypedOperand, word: Word<'a>) -> Problem {
+        let message = format!("{} is an operator, and not a field", ticks(word.text));
+        let example = ticks(&format!("{}: {{ {}: ... }}", self.session.text(typed.place), word.text));
+        Problem::new(codes::UNKNOWN_FIELD, word.place, message)
+            .help(format!("an operator is a key of its own, as in {example}"))
     }
 
     /// Whether a bare word that is no value of the wanted enum is a field beside the one being compared.
@@ -83,9 +89,22 @@ impl<'a> Lowerer<'a> {
         })
     }
 
+    /// The error for `model` in a recursive `let`, or for a field of its row anywhere but as a key.
     pub(super) fn unnamed_row(&self, word: Word<'a>) -> Problem {
         let message = format!("a recursive `let` cannot read {} here", ticks(word.text));
-        let help = "it judges another row at each step, whose fields are its keys, as in `{ owner_id: user.id }`";
+        let fields = self.own_record(Subject::Top).map_or(&[][..], |record| self.declared.schema.fields(record));
+        let help = match (self.scope.help, fields.iter().find(|field| field.name == word.text)) {
+            (Some(help), _) => help.to_owned(),
+            (None, Some(field)) => {
+                let test = if field.of.is_list() { "{ _some: user.id }" } else { "user.id" };
+                let example = ticks(&format!("{{ {}: {test} }}", self.session.text(word.place)));
+                format!("a field of its row can only be a key, so put it on the left, as in {example}")
+            }
+            (None, None) => {
+                "it judges another row at each step, whose fields are its keys, as in `{ owner_id: user.id }`"
+                    .to_owned()
+            }
+        };
         Problem::new(codes::SCOPE, word.place, message).help(help)
     }
 

@@ -66,6 +66,13 @@ W0005 | allow save on page fields [n]
       | role a role b includes a when { user.level: 1 } allow read on page to a
       | allow read on page when { s: { _in: ["user.created", "user\u002eid"] } }
 W0011 | model t { logs: [{ action: String }] } let x = { action: { _in: ["read", "lst"] } } allow read on t when { logs: { _some: x } }
+W0011 | model a { id: Int key, level: Int } model t { id: Int key, up: t by id, user: a by id, namespace: String } let x = { user.level: 9 } allow read on t when { up: x }
+W0011 | model a { id: Int key, level: Int } model t { id: Int key, up: t by id, user: a by id, namespace: String } let x = { namespace: "a" } allow read on t when { up: x }
+W0011 | model a { id: Int key, level: Int } model t { id: Int key, up: t by id, user: a by id, namespace: String } allow read on t when { up: [{ user.level: 9 }, { id: 1 }] }
+W0011 | model a { id: Int key, level: Int } model t { id: Int key, up: t by id, user: a by id, namespace: String } let x = [{ user.level: 9 }, { up: x }] allow read on t when x
+      | model a { id: Int key, level: Int } model t { id: Int key, up: t by id, user: a by id, namespace: String } let x = [{ user: { level: 9 } }, { user.id: user.id }, { up: x }] allow read on t when x
+      | model a { id: Int key, level: Int } model t { id: Int key, up: t by id, user: a by id, namespace: String } let x = { up: { namespace: "a" }, model: { user.level: 9 } } allow read on t when x
+      | model a { id: Int key, level: Int } model t { id: Int key, up: t by id, user: a by id, namespace: String } let me = user let x = [{ me.level: 9 }, { up: x }] allow read on t when x
 W0012 | allow read on page when { s: { _like: "/api/v1%" } }
 W0012 | allow read on page when { s: { _like: "2024-01%" } }
 W0012 | allow read on page when { s: { _like: "%2024" } }
@@ -87,6 +94,10 @@ W0001 | deny read on page when { n: { _lt: model.age + 1 } }
 W0001 | deny read on page when { notes: { _count: { _gt: user.org } } }
 W0001 | deny read on page when { notes: { _where: { by: 1 }, _count: { _gt: 0 } } }
       | deny read on page when { notes: { _where: { by: 1 }, _count: { _lt: 1 } } }
+W0002 | allow read on page when { notes: { _where: { by: user.id }, _count: 0 } }
+      | allow read on page when { notes: { _where: { by: user.id }, _count: 1 } }
+W0001 | deny read on page when { notes: { _where: { by: 1 }, _count: 1 } }
+W0003 | model t { ip: Ip } let near(nets: [Ip]) = { ip: { _within: nets } } allow read on t when near([])
 W0001 | deny read on page when { team: { _can: save } }
       | deny read on page unless { team: { _can: save } }
 W0002 | allow read on page when { n: { _neq: user.org * 2 } }

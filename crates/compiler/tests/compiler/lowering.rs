@@ -238,7 +238,7 @@ fn a_listing_shows_the_format_and_every_kind_of_code() {
     let drive = listing(crate::DRIVE);
     for part in [
         "format 2, ",
-        "let `has on folder`",
+        "let `has(viewer) on folder`",
         "fields [id, author.name]",
         "count model.votes gte 2",
         "(model.opened + 86400)",

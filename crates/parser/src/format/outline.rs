@@ -33,6 +33,19 @@ pub(super) struct Comment<'a> {
     pub(super) column: Option<usize>,
 }
 
+impl<'a> Piece<'a> {
+    /// Its text and mark. A negative number reads as a sign and its digits, so that `- 1` may become `-1`.
+    fn reading(&self) -> impl Iterator<Item = (&'a str, Mark)> + use<'a> {
+        let (sign, rest) = match self.text.strip_prefix('-') {
+            Some(digits) if !digits.is_empty() => {
+                (Some(("-", Mark { is_sign: true, ..self.mark })), (digits, Mark::default()))
+            }
+            _ => (None, (self.text, self.mark)),
+        };
+        sign.into_iter().chain([rest])
+    }
+}
+
 impl Gap<'_> {
     pub(super) fn breaks_line(&self) -> bool {
         self.line_ends > 0
@@ -84,8 +97,7 @@ impl<'a> Outline<'a> {
 
     /// Whether both parse to the same tree: they have the same tokens in the same declarations, clauses and entries.
     pub(super) fn reads_like(&self, other: &Outline<'a>) -> bool {
-        let reading = |piece: &Piece<'a>| (piece.text, piece.mark);
-        self.pieces.iter().map(reading).eq(other.pieces.iter().map(reading))
+        self.pieces.iter().flat_map(Piece::reading).eq(other.pieces.iter().flat_map(Piece::reading))
             && self.comment_lines().eq(other.comment_lines())
     }
 

@@ -37,6 +37,14 @@ fn the_examples_of_the_reference_are_formatted() {
 }
 
 #[test]
+fn a_sign_is_joined_to_its_number() {
+    assert_eq!(
+        format("let a = [- 1, - 1.5, b - - 2, b -3, - 1d]").unwrap(),
+        "let a = [-1, -1.5, b - -2, b - 3, -1d]\n"
+    );
+}
+
+#[test]
 fn a_source_with_errors_is_refused() {
     assert_eq!(format("allow read page"), Err(parse("allow read page").errors));
 }
