@@ -40,7 +40,7 @@ fn run(command: Command, output: &mut Output) -> Result<Status> {
         Command::Fmt(fmt) => fmt.run(output),
         Command::Import(import) => import.run(output),
         Command::Disasm(disasm) => disasm.run(output),
-        Command::Lsp(lsp) => lsp.run(),
+        Command::Lsp(lsp) => lsp.run(output),
         Command::Completions(completions) => completions.run(Arguments::command(), output),
     }
 }

@@ -21,9 +21,7 @@ impl Published {
         let mut files: HashMap<Uri, Vec<Diagnostic>> = HashMap::new();
         for policy in workspace.policies() {
             let mut found: HashMap<Uri, Vec<Diagnostic>> = HashMap::new();
-            for (uri, diagnostic) in
-                policy.compilation.diagnostics().iter().filter_map(|diagnostic| convert(&policy, diagnostic))
-            {
+            for (uri, diagnostic) in policy.diagnostics().filter_map(|diagnostic| convert(&policy, diagnostic)) {
                 found.entry(uri).or_default().push(diagnostic);
             }
             for uri in policy.uris() {
@@ -93,9 +91,7 @@ fn convert(policy: &Policy, diagnostic: &policy_compiler::Diagnostic) -> Option<
 pub fn fixes(workspace: &mut Workspace, uri: &Uri, range: Range) -> Vec<CodeAction> {
     let mut actions = Vec::new();
     for (policy, _) in workspace.policies_of(uri) {
-        for action in
-            policy.compilation.diagnostics().iter().filter_map(|diagnostic| fix(&policy, diagnostic, uri, range))
-        {
+        for action in policy.diagnostics().filter_map(|diagnostic| fix(&policy, diagnostic, uri, range)) {
             if !actions.contains(&action) {
                 actions.push(action);
             }

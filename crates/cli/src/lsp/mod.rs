@@ -4,9 +4,12 @@ mod completion;
 mod diagnostics;
 mod navigation;
 mod text;
+mod transport;
 mod uri;
 mod workspace;
 
+use std::io;
+use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
 use clap::Args;
@@ -14,13 +17,15 @@ use gen_lsp_types::{
     CodeActionParams, CompletionItem, DidChangeTextDocumentParams, DidCloseTextDocumentParams,
     DidOpenTextDocumentParams, DocumentFormattingParams, Position, Range, TextDocumentPositionParams, TextEdit,
 };
-use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
+use lsp_server::{ErrorCode, Message, Notification, Request, Response};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use crate::failure::{Failure, Result, Status};
+use crate::output::Output;
 use diagnostics::Published;
+use transport::Incoming;
 use workspace::Workspace;
 
 /// How long the editor must be quiet before the policy is checked, so that a burst of keys costs one check.
@@ -39,12 +44,14 @@ pub struct Lsp {
 }
 
 impl Lsp {
-    pub fn run(self) -> Result<Status> {
-        let (connection, threads) = Connection::stdio();
-        let was_shut_down = Server::default().serve(&connection);
-        drop(connection);
-        threads.join().map_err(|error| Failure::io("speak with the editor", &error))?;
-        Ok(Status::fault_if(!was_shut_down))
+    pub fn run(self, output: &mut Output) -> Result<Status> {
+        let (sender, inbox) = channel();
+        // It is not joined, since an editor may leave the input open after `exit`.
+        std::thread::spawn(move || {
+            let mut input = io::stdin().lock();
+            std::iter::from_fn(|| transport::read(&mut input).transpose()).try_for_each(|read| sender.send(read).ok())
+        });
+        Ok(Status::fault_if(!Server::default().serve(&inbox, output)?))
     }
 }
 
@@ -67,25 +74,25 @@ struct Server {
 
 impl Server {
     /// Serves until the editor leaves, and tells whether it asked for a shutdown first.
-    fn serve(mut self, connection: &Connection) -> bool {
-        loop {
-            let message = if self.is_stale {
-                connection.receiver.recv_timeout(QUIET).ok()
-            } else {
-                connection.receiver.recv().ok()
-            };
-            let replies = match message {
-                Some(Message::Request(request)) => vec![self.answer(request).into()],
-                Some(Message::Notification(notification)) if notification.method != "exit" => self.notice(notification),
-                Some(Message::Response(_)) => Vec::new(),
+    fn serve(mut self, inbox: &Receiver<io::Result<Incoming>>, output: &mut Output) -> Result<bool> {
+        while output.flow().is_continue() {
+            let received = if self.is_stale { inbox.recv_timeout(QUIET).ok() } else { inbox.recv().ok() };
+            let replies = match received.transpose().map_err(|error| Failure::io("read from the editor", &error))? {
+                Some(Incoming { complaint, message }) => {
+                    complaint.into_iter().try_for_each(|complaint| transport::write(output, complaint))?;
+                    match message {
+                        Some(Message::Request(request)) => vec![self.answer(request).into()],
+                        Some(Message::Notification(notification)) if notification.method == "exit" => break,
+                        Some(Message::Notification(notification)) => self.notice(notification),
+                        _ => Vec::new(),
+                    }
+                }
                 None if std::mem::take(&mut self.is_stale) => self.published.update(&mut self.workspace),
-                _ => break,
+                None => break,
             };
-            if replies.into_iter().any(|reply| connection.sender.send(reply).is_err()) {
-                break;
-            }
+            replies.into_iter().try_for_each(|reply| transport::write(output, json!(reply)))?;
         }
-        self.phase == Phase::ShutDown
+        Ok(self.phase == Phase::ShutDown)
     }
 
     fn answer(&mut self, request: Request) -> Response {
@@ -130,10 +137,7 @@ impl Server {
             _ => return Vec::new(),
         };
         self.is_stale = true;
-        let log = |error| {
-            Notification::new("window/logMessage".into(), json!({ "type": 1, "message": format!("{method}: {error}") }))
-        };
-        outcome.err().map(|error| log(error).into()).into_iter().collect()
+        outcome.err().map(|error| transport::log(&format!("{method}: {error}")).into()).into_iter().collect()
     }
 }
 

@@ -10,13 +10,18 @@ use std::{fs, io};
 use gen_lsp_types::{
     Location, TextDocumentContentChangeEvent as Change, TextDocumentItem, Uri, VersionedTextDocumentIdentifier,
 };
-use policy_compiler::{Compilation, Compiler, FileLoader, Loader};
+use policy_compiler::{Compilation, Compiler, Diagnostic, FileLoader, Loader};
 
 use super::text::Text;
 use super::uri;
 
 /// A file's importers are sought in its own folder and in the one above.
 const FOLDERS_SEARCHED: usize = 2;
+
+const UNREADABLE_FILE: &str = "E0100";
+
+/// How the codes of all syntax errors start.
+const SYNTAX_CODES: &str = "E00";
 
 struct Buffer {
     uri: Uri,
@@ -51,6 +56,17 @@ impl Policy {
 
     pub fn uris(&self) -> impl Iterator<Item = &Uri> {
         self.files.iter().map(|(_, uri, _)| uri)
+    }
+
+    /// Its diagnostics, less those that may be false because it is a buffer with no file.
+    pub fn diagnostics(&self) -> impl Iterator<Item = &Diagnostic> {
+        let root = self.files.first().filter(|(path, ..)| !path.is_absolute());
+        // The files around another version of a file may have differed too, so only its syntax can be judged.
+        let is_other_version = root.is_some_and(|(_, uri, _)| uri::is_other_version(uri));
+        self.compilation.diagnostics().iter().filter(move |diagnostic| match diagnostic.code {
+            UNREADABLE_FILE => root.is_none(),
+            code => !is_other_version || code.starts_with(SYNTAX_CODES),
+        })
     }
 
     pub fn locate(&self, file: usize, bytes: std::ops::Range<usize>) -> Option<Location> {

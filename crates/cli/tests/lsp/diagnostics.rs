@@ -84,3 +84,27 @@ fn a_cycle_of_imports_is_reported() {
     editor.edit("b.policy", "import \"a.policy\"");
     assert!(editor.diagnostics("b.policy")[0]["message"].as_str().unwrap().contains("imports itself"));
 }
+
+#[test]
+fn a_buffer_with_no_file_has_no_import_errors() {
+    let mut editor = Editor::start();
+    editor.save("a.policy", "");
+    let version = editor.uri("a.policy").replace("file://", "git:") + "?%7B%22ref%22%3A%22HEAD%22%7D";
+    let mut codes = |uri: &str, text| {
+        editor.edit(uri, text);
+        editor.diagnostics(uri).iter().map(|it| it["code"].as_str().unwrap().to_owned()).collect::<Vec<_>>().join(" ")
+    };
+    let importing = "import \"models.policy\"\nallow read on page to editor when mine";
+    for uri in [&version, "untitled:1", "vscode-vfs://github/a/b.policy"] {
+        assert_eq!(codes(uri, importing), "", "{uri}");
+        assert_eq!(codes(uri, "role a;"), "E0012", "{uri}");
+    }
+    // Windows would look the host up.
+    if cfg!(unix) {
+        assert_eq!(codes("file://server/share/a.policy", importing), "");
+    }
+    assert_eq!(codes("a.policy", importing), "E0100");
+    // Another version of a file may have been part of a policy that declared the model.
+    assert_eq!(codes(&version, "allow read on page"), "");
+    assert_ne!(codes("untitled:1", "allow read on page"), "");
+}

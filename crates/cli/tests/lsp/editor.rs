@@ -49,7 +49,7 @@ impl Editor {
     }
 
     pub fn uri(&self, name: &str) -> String {
-        if name.starts_with("untitled:") {
+        if name.contains(':') {
             return name.into();
         }
         let folder = self.folder.path().canonicalize().unwrap();

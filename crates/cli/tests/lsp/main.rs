@@ -5,6 +5,7 @@
 mod completion;
 mod diagnostics;
 mod editor;
+mod faults;
 mod navigation;
 mod protocol;
 
