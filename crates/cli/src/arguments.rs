@@ -31,6 +31,7 @@ pub enum Command {
     Eval(commands::Eval),
     Explain(commands::Explain),
     Filter(commands::Filter),
+    Needs(commands::Needs),
     Build(commands::Build),
     Fmt(commands::Fmt),
     Import(commands::Import),

@@ -36,6 +36,7 @@ fn run(command: Command, output: &mut Output) -> Result<Status> {
         Command::Eval(eval) => eval.run(output),
         Command::Explain(explain) => explain.run(output),
         Command::Filter(filter) => filter.run(output),
+        Command::Needs(needs) => needs.run(output),
         Command::Build(build) => build.run(output),
         Command::Fmt(fmt) => fmt.run(output),
         Command::Import(import) => import.run(output),

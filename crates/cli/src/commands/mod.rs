@@ -10,6 +10,7 @@ mod filter;
 mod fmt;
 mod import;
 mod init;
+mod needs;
 mod test;
 
 pub use build::Build;
@@ -23,6 +24,7 @@ pub use filter::Filter;
 pub use fmt::Fmt;
 pub use import::Import;
 pub use init::Init;
+pub use needs::Needs;
 use policy_runtime::Verdict;
 pub use test::Test;
 

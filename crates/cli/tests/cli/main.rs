@@ -11,6 +11,7 @@ mod examples;
 mod explain;
 mod filter;
 mod hierarchies;
+mod needs;
 mod sandbox;
 mod testing;
 mod tools;

@@ -1,6 +1,6 @@
 //! Binds a model and an action to the host's type, once.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -41,6 +41,9 @@ pub struct Needs {
     /// The user's relations that rules pass through.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub user: BTreeMap<String, Needs>,
+    /// The externs that a check may call, in the order of their declarations.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub externs: Vec<String>,
 }
 
 impl<R: Record> Action<R> {
@@ -94,7 +97,9 @@ impl<R> Action<R> {
             at(&schema.models, model).map(|it| (it.name.clone(), needs(schema, it.record, &wanted, &[])))
         };
         let user_rows = Wanted::union(plans().map(|plan| &plan.mentions.user_rows));
+        let called: BTreeSet<_> = plans().flat_map(|plan| &plan.graph.calls).map(|call| call.function).collect();
         Needs {
+            externs: called.into_iter().filter_map(|number| Some(at(&schema.externs, number)?.name.clone())).collect(),
             models: by_model.into_iter().filter_map(of_model).collect(),
             user: needs(schema, schema.user, &user_rows, &[]).relations,
             ..needs(schema, plan.record, &wanted, &[])
