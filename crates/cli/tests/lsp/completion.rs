@@ -43,7 +43,7 @@ const CASES: &[(&str, &str)] = &[
     ("actions write = [create, |", "read list ..."),
     ("acl { editor, |", "editor ..."),
     ("model tag { id: |", "Bool Int Float Decimal String Uuid Timestamp Date Ip Json Status tag project page"),
-    ("model tag { id: Int |", "key generated column by"),
+    ("model tag { id: Int |", "key generated column by stored"),
     ("model tag { id: Int key, owner | }", "id"),
     ("model tag { gone: Bool, state deleted when { model.| } }", "gone"),
     ("sample other: page = first with { status: |", "draft published null"),
