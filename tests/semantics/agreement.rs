@@ -14,6 +14,7 @@ const OWN_FORMS: &[&str] = &[
     "_part_of",
     "_covers",
     "_define",
+    "_user",
     "_tally",
     "_compare",
     "_add",

@@ -118,6 +118,8 @@ fn an_explanation_gives_the_decision_and_the_rules_that_held() {
 #[test]
 fn a_value_of_the_wrong_type_is_an_error_or_changes_nothing() {
     let tally = worlds(20, Generator::schema, |world| {
+        // Random rules seldom need an extern.
+        world.declare(["deny * on * when { secret(): \"never given\" }"]);
         for _ in 0..30 {
             let (form, request) = world.complete_request();
             let sound = decide(&world.compiled, &request);

@@ -65,7 +65,7 @@ fn stored(world: &mut World, attempt: &Attempt) -> Option<Row> {
 
 #[test]
 fn a_readonly_that_holds_as_sent_or_as_stored_keeps_the_callers_value_out() {
-    let tally = worlds(25, Generator::schema, |world| {
+    let tally = worlds(35, Generator::schema, |world| {
         world.add_chained_effects();
         let probe = Probe::new(world);
         for _ in 0..25 {

@@ -57,10 +57,11 @@ impl Check {
     }
 
     /// As [`for_filter`](Check::for_filter), if the row is a stored one that can be put in a table, which has one
-    /// spelling for everything.
+    /// spelling for everything and each row once.
     pub fn without_row(&self) -> Option<(Row, Row)> {
         let is_stored = |request: &Row| request.contains_key("patch") || takes_stored_row(&request["action"]);
-        self.for_filter().filter(|(request, _)| is_stored(request) && !self.place.starts_with("spellings"))
+        let fits_tables = !["spellings", "repeats"].iter().any(|file| self.place.starts_with(file));
+        self.for_filter().filter(|(request, _)| is_stored(request) && fits_tables)
     }
 
     /// The request without its row, and that row, if the check is one that a filter must agree with.

@@ -37,6 +37,6 @@ pub use schema::*;
 pub use stored::Stored;
 pub use value::{
     ABOVE_INTS, Arithmetic, Base, Constant, DECIMAL_DIGITS, Date, Decimal, Fields, Ip, List, ListIndex, Literal,
-    Number, Operator, Probe, Scan, Timestamp, Type, Uuid, Value, Within, equal, exact_int, flag_if, list_text,
+    Number, Operator, Probe, Scan, Timestamp, Type, Uuid, Value, Within, equal, exact_int, flag_if, hash, list_text,
     now_name, order_mixed, pattern, same,
 };

@@ -56,3 +56,5 @@ pub const DELEGATION_DEPTH: usize = 256;
 /// Related rows in a request whose rules apply a predicate, and rows on one path among them.
 pub const LINKED_ROWS: usize = 1_000_000;
 pub const LINKED_DEPTH: usize = 20_000;
+/// Steps that the rules take from one of those rows to another. Where rows lead back, these can far outnumber the rows.
+pub const LINKED_STEPS: usize = 10_000_000;

@@ -263,6 +263,11 @@ impl Schema {
         at(&self.records, record).map_or(&[], |record| &record.fields)
     }
 
+    /// The fields of a record's primary key, in the order in which they are declared.
+    pub fn keys(&self, record: u32) -> impl Iterator<Item = u32> {
+        (0..).zip(self.fields(record)).filter(|(_, field)| field.key).map(|(index, _)| index)
+    }
+
     pub fn model_fields(&self, model: u32) -> &[Field] {
         at(&self.models, model).map_or(&[], |model| self.fields(model.record))
     }

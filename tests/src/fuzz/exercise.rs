@@ -2,7 +2,7 @@
 
 use policy_compiler::disassemble;
 use policy_ir::bundle::decode;
-use policy_ir::{Base, Schema, Type};
+use policy_ir::{Base, Field, Join, Schema, Type};
 use policy_runtime::{ActionKind, Dialect, Policy};
 use serde_json::{Value, json};
 
@@ -65,13 +65,13 @@ impl Filler<'_> {
         (request["model"], request["action"]) = (json!(model.name), json!(action.name));
         let is_update = action.kind.has_before() && action.kind.has_after();
         if is_update {
-            let mut patch = self.record(model.record, 0);
+            let mut patch = self.record(model.record);
             patch.retain(|_, _| self.random.chance(25));
             request["patch"] = patch.into();
         }
         let without_row = request.to_string();
         let verdict = ask(policy, &without_row);
-        let row = Value::from(self.record(model.record, 2));
+        let row = Value::from(self.row(model.record, Row::new(), 2));
         request[if is_update { "before" } else { "row" }] = row.clone();
         let outcome = ask(policy, &request.to_string());
         if outcome["decision"] == "error" {
@@ -91,52 +91,71 @@ impl Filler<'_> {
 
     fn caller(&mut self) -> Row {
         let Schema { user, context, externs, .. } = self.schema;
-        let answers: Value = externs.iter().map(|function| (&function.name, self.value(function.result, 0))).collect();
-        let (user, context) = (self.record(*user, 0).into(), self.record(*context, 0).into());
-        let keys = [("externs", answers), ("user", user), ("context", context), ("now", "2024-03-01".into())];
+        let answers: Value = externs.iter().map(|function| (&function.name, self.value(function.result))).collect();
+        let (claims, context) = (self.record(*user), self.record(*context).into());
+        let related = self.related(*user, &claims, 2).into();
+        let keys = [
+            ("externs", answers),
+            ("user", claims.into()),
+            ("user_related", related),
+            ("context", context),
+            ("now", "2024-03-01".into()),
+        ];
         keys.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
     }
 
-    /// Related rows go `depth` deep.
-    fn record(&mut self, record: u32, depth: usize) -> Row {
+    /// It has no related rows.
+    fn record(&mut self, record: u32) -> Row {
         let fields = &self.schema.records[record as usize].fields;
         let mut object = Row::new();
         for field in fields.iter().filter(|field| field.relation.is_none()) {
             let value = match field.name.as_str() {
                 "roles" => self.random.some(&self.schema.roles, 0..=4).iter().map(|role| role.name.clone()).collect(),
                 _ if field.optional && self.random.chance(20) => Value::Null,
-                _ => self.value(field.of, depth),
+                _ => self.value(field.of),
             };
             let (first, rest) = field.claim.split_first().unwrap_or((&field.name, &[]));
             object.insert(first.clone(), rest.iter().rfold(value, |value, key| json!({ key: value })));
         }
-        for (field, relation) in
-            fields.iter().filter(|_| depth > 0).filter_map(|field| Some((field, field.relation.as_ref()?)))
-        {
-            let target = self.schema.models[relation.model as usize].record;
-            let key = object.get(&fields[relation.joins[0].near as usize].name).cloned().unwrap_or_default();
-            let related = (!key.is_null() && self.budget > 0).then(|| {
-                let mut related = self.record(target, depth - 1);
-                related.insert(
-                    self.schema.records[target as usize].fields[relation.joins[0].far as usize].name.clone(),
-                    key,
-                );
-                related
-            });
-            object.insert(
+        object
+    }
+
+    /// A row with these joining columns, and related rows `depth` deep. There each chain ends, where a null can end it.
+    fn row(&mut self, record: u32, joining: Row, depth: usize) -> Row {
+        let (fields, mut row) = (self.schema.fields(record), self.record(record));
+        let near = fields.iter().flat_map(Field::joins).map(|join| &fields[join.near as usize]);
+        row.extend(near.filter(|field| depth == 0 && field.optional).map(|field| (field.name.clone(), Value::Null)));
+        row.extend(joining);
+        let related = self.related(record, &row, depth);
+        row.into_iter().chain(related).collect()
+    }
+
+    /// The relations of a row, or of the user with these claims.
+    fn related(&mut self, record: u32, row: &Row, depth: usize) -> Row {
+        let (schema, mut all) = (self.schema, Row::new());
+        for (field, relation) in schema.fields(record).iter().filter_map(|it| Some((it, it.relation.as_ref()?))) {
+            let target = schema.models[relation.model as usize].record;
+            let column = |join: &Join| {
+                let near = &schema.fields(record)[join.near as usize];
+                let value = row.get(near.claim.first().unwrap_or(&near.name)).filter(|value| !value.is_null())?;
+                Some((schema.fields(target)[join.far as usize].name.clone(), value.clone()))
+            };
+            let joining = relation.joins.iter().map(column).collect::<Option<Row>>();
+            let related = joining.filter(|_| depth > 0 && self.budget > 0).map(|it| self.row(target, it, depth - 1));
+            all.insert(
                 field.name.clone(),
                 if field.of.is_list() { related.into_iter().collect() } else { json!(related) },
             );
         }
-        object
+        all
     }
 
-    fn value(&mut self, of: Type, depth: usize) -> Value {
+    fn value(&mut self, of: Type) -> Value {
         self.budget = self.budget.saturating_sub(1);
         let scalar = match (of.element(), of.base) {
             (Some(_), _) | (_, Base::Record(_)) if self.budget == 0 => return json!([]),
-            (Some(element), _) => return (0..self.random.rng.usize(..3)).map(|_| self.value(element, depth)).collect(),
-            (_, Base::Record(record)) => return self.record(record, depth).into(),
+            (Some(element), _) => return (0..self.random.rng.usize(..3)).map(|_| self.value(element)).collect(),
+            (_, Base::Record(record)) => return self.record(record).into(),
             (_, Base::Enum(index)) => return json!(self.random.rng.choice(&self.schema.enums[index as usize].values)),
             (_, Base::Json) => return self.random.value(&generate::Type::Json),
             (_, Base::Decimal) => Scalar::Decimal,

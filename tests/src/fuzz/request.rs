@@ -17,6 +17,15 @@ allow * on doc when [
   { meta.inner.at: null, items: { _some: { codes: { _some: context.limit } } }, user.profile.level: quota(user.id) }
 ]
 allow * on member when { project.members: { _some: { user_id: user.id } } }
+allow * on doc when [
+  { price: { _lte: user.allowance * 2 - context.amount }, due: { _lt: model.created + model.id * 1d } }
+  { origin: { _within: user.networks }, clearance: { _gte: user.clearance }, title: { _in: user.teams } }
+  { children: { _where: { locked: true }, _count: { _gt: 1 } }, plan.locked: false, showcase.locked: false }
+  { user.seats: { _some: { project_id: model.project_id } } }
+]
+let fuzzed_chain = [{ owner_id: user.id }, { parent: fuzzed_chain }, { children: { _some: fuzzed_chain } }]
+allow * on doc when fuzzed_chain
+deny read, update on doc fields [meta.inner.at, items.size]
 allow read on project fields [id, title]
 set owner_id = user.id for create on doc
 readonly note on doc when model.locked
@@ -26,6 +35,9 @@ pub(super) fn policy() -> RandomPolicy {
     let mut policy = Generator::new(1, Options::ALL).policy(&Schema::fixed(Options::ALL));
     policy.declarations.push(EVERY_TYPE.to_owned());
     policy.relation_paths[2].insert(vec!["project", "members"]);
+    policy.relation_paths[0].extend([vec!["plan"], vec!["showcase"]]);
+    policy.user_paths.insert(vec!["user", "seats"]);
+    policy.add_chain("fuzzed_chain", &["parent", "children"]);
     policy
 }
 

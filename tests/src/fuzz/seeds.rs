@@ -69,6 +69,7 @@ fn requests() -> Vec<Vec<u8>> {
                 _ => [("row", row)].to_vec(),
             };
             let mut request = random.request(&policy, index, action);
+            request.extend(tables.user_related(&policy, &request).map(|rows| ("user_related".to_owned(), rows)));
             for (key, value) in keys {
                 request.insert(key.to_owned(), value);
                 requests.push(request.clone());

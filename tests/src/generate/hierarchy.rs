@@ -38,6 +38,13 @@ impl RandomPolicy {
         self.predicates.iter().find(|predicate| predicate.name == name)
     }
 
+    /// Notes a written `let` that the rules on the first model use, and that recurses through these relations.
+    pub fn add_chain(&mut self, name: &'static str, relations: &[&'static str]) {
+        let (paths, uses) = (relations.iter().map(|&relation| vec![relation, name]).collect(), BTreeSet::from([name]));
+        self.predicates.push(Predicate { name, model: 0, action: None, parameters: Vec::new(), rank: 0, paths, uses });
+        self.relation_paths[0].insert(vec![name]);
+    }
+
     /// Whether it is a `let` that is on no cycle of `let`s, and so just stands for its body.
     pub(super) fn is_expanded(&self, predicate: &Predicate) -> bool {
         let mut reached = predicate.uses.clone();

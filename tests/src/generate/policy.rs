@@ -37,7 +37,7 @@ pub struct RandomPolicy {
     /// For each model, the paths of relations that conditions follow.
     pub relation_paths: Vec<Paths>,
     /// Those that start at the user.
-    pub(super) user_paths: Paths,
+    pub user_paths: Paths,
     pub(super) predicates: Vec<Predicate>,
     pub(super) templates: Vec<Template>,
     pub(super) plain_roles: Vec<String>,

@@ -62,9 +62,9 @@ impl Reading<'_> {
             "_suffix_of" => self.value(value).test("_ends_with", subject),
             "_part_of" => self.value(value).test("_contains", subject),
             "_covers" => self.value(value).test("_within", subject),
+            "_user" => self.holds(&self.asking.user, value),
             operator if operator.starts_with('_') => subject.test(operator, &self.value(value)),
             "model" => self.holds(self.model, value),
-            "user" => self.holds(&self.asking.user, value),
             name => self.holds(&self.asking.oracle.follow(subject, &[name]), value),
         }
     }

@@ -27,7 +27,7 @@ fn rows_and_externs_are_listed_also_behind_can() {
     let expected = "file: size, folder_id
   folder: id (see each related folder)
 user.seats: user_id, team
-each related folder: team, parent_id
+each related folder: id, team, parent_id
   parent: id (see each related folder)
 externs: banned, quota
 ";

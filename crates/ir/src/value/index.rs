@@ -41,7 +41,7 @@ fn build(list: &impl List) -> Box<(RandomState, HashTable<usize>)> {
 
 /// Equal values hash alike, whatever their types.
 #[inline]
-fn hash(state: &RandomState, value: Value<'_>) -> u64 {
+pub fn hash(state: &impl BuildHasher, value: Value<'_>) -> u64 {
     match value {
         Value::Int(value) => state.hash_one(value),
         Value::Text(text) => state.hash_one(text),

@@ -19,7 +19,7 @@ mod uuid;
 pub use constant::Constant;
 pub use date::Date;
 pub use decimal::{DECIMAL_DIGITS, Decimal};
-pub use index::ListIndex;
+pub use index::{ListIndex, hash};
 pub use ip::Ip;
 pub use literal::Literal;
 pub use number::{Arithmetic, Number};

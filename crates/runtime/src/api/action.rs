@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use policy_ir::{ActionKind, Base, Error, Field, FieldSet, Join, Record, Schema, at};
+use policy_ir::{ActionKind, Error, Field, FieldSet, Join, Record, Schema, at};
 use serde::Serialize;
 
 use super::Policy;
@@ -35,7 +35,7 @@ pub struct Needs {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model: Option<String>,
     /// What such rows need, by their model. Following it may lead back to the same entry, until a column is null or names
-    /// a row that is already on the path.
+    /// a row on the path that was loaded with this entry too.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub models: BTreeMap<String, Needs>,
     /// The user's relations that rules pass through.
@@ -93,16 +93,18 @@ impl<R> Action<R> {
         for (definition, defined) in plans().flat_map(|plan| plan.graph.definitions.iter().zip(&plan.defined)) {
             by_model.entry(definition.model).or_default().add(&defined.row);
         }
-        let of_model = |(model, wanted)| {
-            at(&schema.models, model).map(|it| (it.name.clone(), needs(schema, it.record, &wanted, &[])))
-        };
+        let entries = || by_model.iter().filter_map(|(&model, wanted)| Some((at(&schema.models, model)?, wanted)));
+        let mut lister = Lister { schema, inherited: BTreeMap::new() };
+        entries().for_each(|(model, wanted)| lister.note_inherited(model.record, wanted, &[]));
         let user_rows = Wanted::union(plans().map(|plan| &plan.mentions.user_rows));
         let called: BTreeSet<_> = plans().flat_map(|plan| &plan.graph.calls).map(|call| call.function).collect();
         Needs {
             externs: called.into_iter().filter_map(|number| Some(at(&schema.externs, number)?.name.clone())).collect(),
-            models: by_model.into_iter().filter_map(of_model).collect(),
-            user: needs(schema, schema.user, &user_rows, &[]).relations,
-            ..needs(schema, plan.record, &wanted, &[])
+            models: entries()
+                .map(|(model, wanted)| (model.name.clone(), lister.needs(model.record, wanted, &[])))
+                .collect(),
+            user: lister.needs(schema.user, &user_rows, &[]).relations,
+            ..lister.needs(plan.record, &wanted, &[])
         }
     }
 
@@ -113,23 +115,61 @@ impl<R> Action<R> {
     }
 }
 
-fn needs(schema: &Schema, record: u32, wanted: &Wanted, joined_by: &[Join]) -> Needs {
-    let fields = schema.fields(record);
-    let (mut columns, mut relations) = (FieldSet::from_iter(joined_by.iter().map(|join| join.far)), BTreeMap::new());
-    for (index, field, inner) in wanted.fields().filter_map(|(index, inner)| Some((index, at(fields, index)?, inner))) {
-        Field::columns_of(fields, index).for_each(|column| columns.insert(Some(column)));
-        if let (Some(relation), Base::Record(other)) = (&field.relation, field.of.base) {
-            let model = at(&schema.models, relation.model).filter(|_| inner.applied().next().is_some());
-            let model = model.map(|model| model.name.clone());
-            relations.insert(field.name.clone(), Needs { model, ..needs(schema, other, inner, &relation.joins) });
+/// Writes out what is wanted of a record as its [`Needs`].
+struct Lister<'a> {
+    schema: &'a Schema,
+    /// For each record that definitions reach, its keys and the columns that they read. A cycle can lead a definition to
+    /// any row of that record in the request, and a column left out would read as null. So every such row needs these.
+    inherited: BTreeMap<u32, FieldSet>,
+}
+
+impl Lister<'_> {
+    fn columns(&self, record: u32, wanted: &Wanted, joined_by: &[Join]) -> FieldSet {
+        let fields = self.schema.fields(record);
+        let read = wanted.fields().map(|(index, _)| index).filter(|&index| at(fields, index).is_some());
+        read.flat_map(|index| Field::columns_of(fields, index)).chain(joined_by.iter().map(|join| join.far)).collect()
+    }
+
+    fn note_inherited(&mut self, record: u32, wanted: &Wanted, joined_by: &[Join]) {
+        let sets = [self.columns(record, wanted, joined_by), self.schema.keys(record).collect()];
+        sets.iter().for_each(|columns| self.inherited.entry(record).or_default().add(columns));
+        for (field, other, inner) in relations(self.schema, record, wanted) {
+            self.note_inherited(other, inner, field.joins());
         }
     }
-    // The key is what shows that a row is already on the path.
-    if wanted.applied().next().is_some() {
-        (0..).zip(fields).filter(|(_, field)| field.key).for_each(|(index, _)| columns.insert(Some(index)));
+
+    fn needs(&self, record: u32, wanted: &Wanted, joined_by: &[Join]) -> Needs {
+        let mut columns = self.columns(record, wanted, joined_by);
+        let model = wanted.applied().next().and_then(|_| self.schema.models.iter().find(|it| it.record == record));
+        // A row with a `model` needs only its key here: it is loaded by `models`, unless that key is on the path already.
+        match model {
+            Some(_) => columns.add(&self.schema.keys(record).collect()),
+            None => columns.add(self.inherited.get(&record).unwrap_or(FieldSet::EMPTY)),
+        }
+        let related =
+            |(field, other, inner): (&Field, _, _)| (field.name.clone(), self.needs(other, inner, field.joins()));
+        Needs {
+            fields: columns
+                .iter()
+                .filter_map(|index| Some(at(self.schema.fields(record), index)?.name.clone()))
+                .collect(),
+            relations: relations(self.schema, record, wanted).map(related).collect(),
+            model: model.map(|model| model.name.clone()),
+            ..Needs::default()
+        }
     }
-    let fields = columns.iter().filter_map(|index| Some(at(fields, index)?.name.clone())).collect();
-    Needs { fields, relations, ..Needs::default() }
+}
+
+/// The wanted relations of a record, each with the record that it leads to and what is wanted there.
+fn relations<'a>(
+    schema: &'a Schema,
+    record: u32,
+    wanted: &'a Wanted,
+) -> impl Iterator<Item = (&'a Field, u32, &'a Wanted)> {
+    wanted.fields().filter_map(move |(index, inner)| {
+        let field = at(schema.fields(record), index)?;
+        Some((field, at(&schema.models, field.relation.as_ref()?.model)?.record, inner))
+    })
 }
 
 impl<R> Clone for Action<R> {

@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use policy_ir::limits::LINKED_STEPS;
 use policy_ir::{Error, ErrorKind, IndexSet, at};
 use smallvec::{SmallVec, smallvec};
 
@@ -14,7 +15,7 @@ use super::ruling::undecided;
 use crate::graph::{Graph, Id};
 use crate::input::{Asking, Followed, Frame, Linked, Linker, Novelty, Part, RowType, View, everything};
 use crate::machine::{Code, Outputs, Signals};
-use crate::plan::{Plan, Wanted};
+use crate::plan::{Form, Plan, Wanted};
 
 /// What a plan that has definitions, or that reads the user's rows, needs beside its code.
 pub(super) struct Solver {
@@ -46,6 +47,10 @@ impl Solver {
         let stored = Wanted::union([&mentions.stored].into_iter().chain(kept).chain(read));
         let wanted = [stored, Wanted::union([&mentions.sent, &mentions.new])];
         wanted.iter().for_each(|wanted| followed.add(schema, plan.record, wanted));
+        // The filter of a create tests which members a struct sends, though no rule mentions them.
+        if plan.topic.form == Form::Creating && rows.members().is_some() {
+            followed.add(schema, plan.record, &everything(schema, plan.record));
+        }
         if !mentions.user_rows.is_empty() {
             followed.add(schema, schema.user, &Wanted::union([&mentions.user_rows, &everything(schema, schema.user)]));
         }
@@ -79,7 +84,7 @@ impl Solver {
             let linked_user = (!plan.mentions.user_rows.is_empty()).then(|| view(Linked::USER).fields);
             let asking = Asking { linked_user, ..asking };
             let (numbers, goals) = (smallvec![None; all.len() * plan.defined.len()], Vec::with_capacity(all.len()));
-            let mut search = Search { plan, asking, all, problem, numbers, goals };
+            let mut search = Search { plan, asking, all, problem, numbers, goals, steps_left: LINKED_STEPS };
             search.find_goals()?;
             search.settle()?;
             then(asking, [view(Linked::STORED), view(Linked::SENT)])
@@ -110,32 +115,35 @@ struct Search<'s, 'l> {
     /// For each row and then each definition, the position of its goal, if it has one.
     numbers: SmallVec<[Option<u32>; 16]>,
     goals: Vec<Goal>,
+    /// What is left of [`LINKED_STEPS`]. Finding a row's goals walks as far as validating it or running code on it
+    /// does, so counting that walk first bounds all three.
+    steps_left: usize,
 }
 
 impl Search<'_, '_> {
     fn find_goals(&mut self) -> Result<(), Error> {
         let (user_rows, [stored, sent]) = (&self.plan.mentions.user_rows, self.problem.wanted);
+        for (root, wanted) in [(Linked::STORED, stored), (Linked::SENT, sent), (Linked::USER, user_rows)] {
+            self.add_goals(root, wanted, None)?;
+        }
         let is_given = |field| self.all.get(Linked::USER).is_some_and(|user| user.is_loaded(field));
         self.validate(Linked::USER, &user_rows.only(|field| !self.problem.may_lack_user_rows || is_given(field)))?;
-        for (root, wanted) in [(Linked::STORED, stored), (Linked::SENT, sent), (Linked::USER, user_rows)] {
-            self.add_goals(root, wanted, None);
-        }
         let (mut next, mut seen) = (0, IndexSet::default());
         while let Some(&Goal { definition, row, .. }) = at(&self.goals, next) {
             let defined = at(&self.plan.defined, definition).ok_or_else(undecided)?;
+            self.add_goals(row, &defined.row, Some(next))?;
             self.validate(row, &defined.row)?;
             if self.problem.may_lack_user_rows && !seen.contains(definition) {
                 seen.insert_if(definition, true);
                 self.validate(Linked::USER, &defined.user_rows)?;
             }
-            self.add_goals(row, &defined.row, Some(next));
             // The goals on the user's rows are known already, and those of a lower stratum are settled first.
             let mut is_recursive = false;
             defined
                 .user_rows
                 .each_applied(&mut |other| is_recursive |= self.stratum(other) == self.stratum(definition));
             if is_recursive {
-                self.add_goals(Linked::USER, &defined.user_rows, Some(next));
+                self.add_goals(Linked::USER, &defined.user_rows, Some(next))?;
             }
             next += 1;
         }
@@ -146,8 +154,8 @@ impl Search<'_, '_> {
         at(&self.plan.graph.definitions, definition).map_or(0, |definition| definition.stratum)
     }
 
-    fn add_goals(&mut self, from: usize, wanted: &Wanted, dependent: Option<u32>) {
-        Linked::each_applied(self.all, from, wanted, &mut |definition, row| {
+    fn add_goals(&mut self, from: usize, wanted: &Wanted, dependent: Option<u32>) -> Result<(), Error> {
+        let walked = Linked::each_applied(self.all, from, wanted, &mut self.steps_left, &mut |definition, row| {
             let Some(number) = self.numbers.get_mut(row * self.plan.defined.len() + definition as usize) else {
                 return;
             };
@@ -157,6 +165,8 @@ impl Search<'_, '_> {
             });
             self.goals.get_mut(number as usize).into_iter().for_each(|goal| goal.dependents.extend(dependent));
         });
+        let message = || format!("the rules take more than {LINKED_STEPS} steps through the request's related rows");
+        walked.ok_or_else(|| Error::new(ErrorKind::Data, message()))
     }
 
     fn validate(&self, row: usize, wanted: &Wanted) -> Result<(), Error> {
@@ -164,9 +174,8 @@ impl Search<'_, '_> {
         let Some(linked) = self.all.get(row).filter(|_| !is_nobody && !wanted.is_empty()) else { return Ok(()) };
         let validator = self.asking.validator(Part("", ErrorKind::Data));
         validator.mentioned(linked.view(), linked.record, wanted, Novelty::Stored).map_err(|error| {
-            let (root, path) = Linked::path(self.all, row, self.asking.book.loaded.schema());
-            let Part(name, _) = Part::of_root(root, self.problem.rows.map(|row| row.is_some()));
-            Error::new(ErrorKind::Data, format!("{name}{path}{}", error.message()))
+            let (place, _) = Linked::place(self.all, row, self.asking.book.loaded.schema());
+            Error::new(ErrorKind::Data, place + error.message())
         })
     }
 

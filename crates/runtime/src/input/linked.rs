@@ -6,10 +6,10 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use policy_ir::{Fields, List, Schema, Value, at, printable};
+use policy_ir::{ErrorKind, Fields, List, Schema, Value, at, printable};
 use smallvec::SmallVec;
 
-use super::{Item, View};
+use super::{Item, Part, View};
 use crate::plan::Wanted;
 
 /// A record, or a list of them. All those of one request are in one slice, and refer to each other by position.
@@ -102,25 +102,29 @@ impl<'a> Linked<'a> {
         matches!(self.given.value, Value::List(_))
     }
 
-    /// Visits each row at or below a position that is wanted for a definition, with that definition.
+    /// Visits each row at or below a position that is wanted for a definition, with that definition. Each step from
+    /// row to row is taken from `steps_left`, and it gives `None` once there are none.
     pub(crate) fn each_applied(
         all: &[Linked<'_>],
         position: usize,
         wanted: &Wanted,
+        steps_left: &mut usize,
         visit: &mut dyn FnMut(u32, usize),
-    ) {
-        let Some(linked) = all.get(position) else { return };
+    ) -> Option<()> {
+        let linked = all.get(position)?;
         wanted.applied().filter(|_| !linked.is_list()).for_each(|definition| visit(definition, position));
         for &(field, link) in &linked.links {
             if let (Some(inner), Link::To(to)) = (if linked.is_list() { Some(wanted) } else { wanted.get(field) }, link)
             {
-                Linked::each_applied(all, to, inner, visit);
+                *steps_left = steps_left.checked_sub(1)?;
+                Linked::each_applied(all, to, inner, steps_left, visit)?;
             }
         }
+        Some(())
     }
 
-    /// The position of the stored row, the new row or the user that holds this one, and the path from there.
-    pub(crate) fn path(all: &[Linked<'_>], mut position: usize, schema: &Schema) -> (usize, String) {
+    /// Where the request has a row, as in `before.parent`, and whose fault an error in it is.
+    pub(crate) fn place(all: &[Linked<'_>], mut position: usize, schema: &Schema) -> (String, ErrorKind) {
         const SHOWN: usize = 12;
         let mut steps = Vec::new();
         while let Some((holder, step)) = all.get(position).and_then(|linked| linked.holder) {
@@ -132,7 +136,15 @@ impl<'a> Linked<'a> {
             let skipped = steps.len() - SHOWN + 1;
             steps.splice(SHOWN / 2..SHOWN / 2 + skipped, [format!(".({skipped} more)")]);
         }
-        (position, steps.into_iter().rev().collect())
+        let has = |root: usize| all.get(root).is_some_and(|row| row.given.record().is_some());
+        let Part(name, kind) = match position {
+            Linked::STORED if has(Linked::SENT) => Part::BEFORE,
+            Linked::STORED => Part::STORED_ROW,
+            Linked::SENT => Part::new_row(has(Linked::STORED)),
+            _ => Part::USER_RELATED,
+        };
+        let kind = if steps.is_empty() { kind } else { ErrorKind::Data };
+        (steps.into_iter().rfold(name.to_owned(), |place, step| place + &step), kind)
     }
 }
 

@@ -1,15 +1,13 @@
 //! Links the nested rows of a request. A row whose key is already on the path need not be given again, so this finds
 //! what was left out there. All else that is missing stays so, for validation to refuse.
 //!
-//! A row that is given again may bring fields and related rows that it lacked the first time, as when it was first
-//! loaded for another rule. So its copies become one linked row, and so do the related rows that they both have.
-
-use std::hash::BuildHasher;
+//! A row may be given several times, each time with other fields and related rows, as when it was loaded for two rules.
+//! Its copies become one linked row, which has all that any of them gives.
 
 use foldhash::HashMap;
 use foldhash::fast::FixedState;
 use policy_ir::limits::{LINKED_DEPTH, LINKED_ROWS};
-use policy_ir::{Base, Error, ErrorKind, Field, FieldSet, Join, Schema, Value, at, equal, same};
+use policy_ir::{Base, Error, ErrorKind, Field, FieldSet, IndexSet, Join, Schema, Value, at, equal, hash, same};
 use smallvec::SmallVec;
 
 use super::linked::{Link, Linked, gives};
@@ -26,8 +24,7 @@ pub(crate) struct Followed(HashMap<u32, (Vec<u32>, FieldSet)>);
 impl Followed {
     pub(crate) fn add(&mut self, schema: &Schema, record: u32, wanted: &Wanted) {
         let fields = schema.fields(record);
-        let keys = || (0..).zip(fields).filter(|(_, field)| field.key).map(|(index, _)| index).collect();
-        self.0.entry(record).or_insert_with(|| (keys(), FieldSet::default()));
+        self.0.entry(record).or_insert_with(|| (schema.keys(record).collect(), FieldSet::default()));
         for (index, inner) in wanted.fields() {
             if let Some(Base::Record(other)) = at(fields, index).map(|field| field.of.base) {
                 self.0.entry(record).or_default().1.insert(Some(index));
@@ -51,14 +48,16 @@ pub(crate) struct Linker<'a> {
     steps: usize,
     /// The records whose fields are still to be linked: each one's position, itself, and the length of the path before it.
     waiting: SmallVec<[(usize, View<'a>, usize); USUAL_ROWS]>,
-    /// The rows that lead to the one being linked: each one's position, record, and the hash of its first key.
-    path: SmallVec<[(usize, u32, u64); USUAL_ROWS]>,
+    /// The rows that lead to the one being linked: each one's position, record, and the hash of its key.
+    path: SmallVec<[(usize, u32, Option<u64>); USUAL_ROWS]>,
+    /// The position of each related row so far, by its record and the hash of its key.
+    keyed: HashMap<(u32, u64), usize>,
 }
 
 impl<'a> Linker<'a> {
     pub(crate) fn new(asking: Asking<'a>, rows: &'a RowType, followed: &'a Followed, definitions: usize) -> Linker<'a> {
-        let (all, waiting, path) = Default::default();
-        Linker { asking, rows, followed, definitions, all, steps: 0, waiting, path }
+        let (all, waiting, path, keyed) = Default::default();
+        Linker { asking, rows, followed, definitions, all, steps: 0, waiting, path, keyed }
     }
 
     /// Links the stored row, the new row and the user, and hands them on.
@@ -77,6 +76,7 @@ impl<'a> Linker<'a> {
 
     fn link_roots(mut self, stored: Option<View<'a>>, sent: Option<View<'a>>) -> Result<Vec<Linked<'a>>, Error> {
         self.all.reserve(USUAL_ROWS);
+        self.keyed.reserve(USUAL_ROWS);
         let (record, user) = (self.rows.record, self.asking.book.loaded.schema().user);
         let roots = [(stored, record), (sent, record), (Some(self.asking.asker.user.view()), user)];
         for (view, record) in roots {
@@ -86,6 +86,10 @@ impl<'a> Linker<'a> {
         for (root, (view, _)) in roots.into_iter().enumerate() {
             let depth = usize::from(root == Linked::SENT && stored.is_some());
             self.waiting.extend(view.map(|view| (root, view, depth)));
+            // A filter reads the user's rows without the others, and a check must read them alike.
+            if root == Linked::USER {
+                self.keyed.clear();
+            }
             while let Some((position, view, depth)) = self.waiting.pop() {
                 self.path.truncate(depth);
                 self.link_fields(position, view)?;
@@ -110,7 +114,7 @@ impl<'a> Linker<'a> {
         self.all.len() - 1
     }
 
-    /// The position of a record or a list. It is that of the same row on the path, else `known`, else a new one.
+    /// The position of a record or a list. `known` is that of what another copy of its holder has in the same place.
     fn place(
         &mut self,
         given: Item<'a>,
@@ -119,54 +123,102 @@ impl<'a> Linker<'a> {
         holder: (usize, u32),
     ) -> Result<usize, Error> {
         self.step()?;
-        let earlier = given.record().and_then(|view| self.earlier(view, record)).or(known);
-        let position = earlier.unwrap_or_else(|| self.add(given, record, Some(holder)));
-        self.waiting.extend(given.record().map(|view| (position, view, self.path.len())));
+        if let Some(view) = given.record() {
+            return self.place_row(view, record, known, holder);
+        }
+        let (position, mut matched) =
+            (known.unwrap_or_else(|| self.add(given, record, Some(holder))), IndexSet::default());
+        let length = self.length(position);
         for (index, element) in (0..).zip(given.elements()) {
-            let twin = known.map_or(Ok(None), |list| self.twin_in(list, index, element))?;
-            let link = Link::To(self.place(element, record, twin, (position, index))?);
-            if known.is_none() {
-                self.push_link(position, index, link);
+            let twin = self.twin_in(position, length, index, element, &mut matched)?;
+            let placed = self.place(element, record, twin, (position, index))?;
+            if twin.is_none() {
+                self.push_link(position, self.length(position) as u32, Link::To(placed));
             }
         }
         Ok(position)
     }
 
-    /// The row on the path that has the same key.
-    fn earlier(&self, view: View<'_>, record: u32) -> Option<usize> {
-        let (keys, _) = self.followed.of(record);
-        let hash = hash(view.value(*keys.first()?));
-        let alike = self.path.iter().rev().filter(|&&(_, other, own)| own == hash && other == record);
-        alike
-            .map(|&(other, ..)| other)
-            .find(|&other| keys.iter().all(|&key| equal(self.value(other, key), view.value(key))))
+    /// The position of a given row: that of the row on the path with its key, or else `known`, or else that of a row
+    /// elsewhere in the request with its key and no other values. Failing all three, it is added.
+    fn place_row(
+        &mut self,
+        view: View<'a>,
+        record: u32,
+        known: Option<usize>,
+        holder: (usize, u32),
+    ) -> Result<usize, Error> {
+        let key = self.key_hash(record, |key| view.value(key));
+        let is_it = |&other: &usize| self.has_key(other, |key| view.value(key));
+        let alike = self.path.iter().rev().filter(|&&(_, other, own)| own == key && other == record);
+        let on_path = key.and_then(|_| alike.map(|&(other, ..)| other).find(is_it));
+        if let Some(known) = known.filter(|&known| on_path.is_some_and(|it| it != known) && !is_it(&known)) {
+            return Err(self.fault(known, "this row is given again further on, so it needs its key here too"));
+        }
+        let elsewhere = || self.keyed.get(&(record, key?)).copied().filter(|it| is_it(it) && self.agrees(*it, view));
+        let found = on_path.or(known).or_else(elsewhere);
+        let position = found.unwrap_or_else(|| self.add(view.item(), record, Some(holder)));
+        if let Some(key) = key {
+            self.keyed.entry((record, key)).or_insert(position);
+        }
+        self.waiting.push((position, view, self.path.len()));
+        Ok(position)
     }
 
-    /// The element of a linked list that is this row too. It is looked for at the same index first.
-    fn twin_in(&mut self, list: usize, index: u32, element: Item<'_>) -> Result<Option<usize>, Error> {
-        let length = self.all.get(list).map_or(0, |list| list.links.len());
+    /// The hash of a row's key. `None` if the row leaves its key out, or its model has none.
+    fn key_hash<'v>(&self, record: u32, value: impl Fn(u32) -> Value<'v>) -> Option<u64> {
+        let (keys, _) = self.followed.of(record);
+        let add = |sum: u64, &key| {
+            Some(sum.rotate_left(7) ^ hash(&FixedState::default(), Some(value(key)).filter(|it| !it.is_null())?))
+        };
+        keys.first().and_then(|_| keys.iter().try_fold(0, add))
+    }
+
+    /// Whether a linked row's key has these values. False if its model has no key.
+    fn has_key<'v>(&self, position: usize, value: impl Fn(u32) -> Value<'v>) -> bool {
+        let (keys, _) = self.followed.of(self.all.get(position).map_or(u32::MAX, |linked| linked.record));
+        !keys.is_empty() && keys.iter().all(|&key| equal(self.value(position, key), value(key)))
+    }
+
+    fn length(&self, list: usize) -> usize {
+        self.all.get(list).map_or(0, |list| list.links.len())
+    }
+
+    /// Among the first `length` elements of a linked list, the one that is this row too. The search starts at the same
+    /// index, and leaves out those that are `matched`, since two rows without keys may look alike.
+    fn twin_in(
+        &mut self,
+        list: usize,
+        length: usize,
+        index: u32,
+        element: Item<'_>,
+        matched: &mut IndexSet,
+    ) -> Result<Option<usize>, Error> {
         for candidate in (0..length).map(|offset| (index as usize + offset) % length) {
             self.step()?;
             if let Some(&(_, Link::To(other))) = self.all.get(list).and_then(|list| list.links.get(candidate))
+                && !matched.contains(candidate as u32)
                 && self.may_be(other, element)
             {
+                matched.insert_if(candidate as u32, true);
                 return Ok(Some(other));
             }
         }
         Ok(None)
     }
 
-    /// Whether a linked row and a given one agree: in their keys or, if one lacks those, in every field that both have.
+    /// Whether a linked row and a given one have the same key or, if one lacks its key, agree in all else.
     fn may_be(&self, position: usize, item: Item<'_>) -> bool {
-        let (Some(linked), Some(view)) = (self.all.get(position), item.record()) else { return false };
+        item.record().is_some_and(|view| self.has_key(position, |key| view.value(key)) || self.agrees(position, view))
+    }
+
+    /// Whether they are equal in every column that both give.
+    fn agrees(&self, position: usize, view: View<'_>) -> bool {
+        let Some(linked) = self.all.get(position) else { return false };
         let is_in_both = |field: u32| gives(view, field) && gives(linked.source(field), field);
-        let agrees = |field: u32| same(self.value(position, field), view.value(field));
-        let (keys, _) = self.followed.of(linked.record);
-        if !keys.is_empty() && keys.iter().all(|&key| is_in_both(key)) {
-            return keys.iter().all(|&key| agrees(key));
-        }
         let fields = (0..).zip(self.asking.book.loaded.schema().fields(linked.record));
-        fields.filter(|&(index, field)| field.of.is_plain() && is_in_both(index)).all(|(index, _)| agrees(index))
+        let mut shared = fields.filter(|&(index, field)| field.of.is_plain() && is_in_both(index));
+        shared.all(|(index, _)| same(self.value(position, index), view.value(index)))
     }
 
     fn push_link(&mut self, position: usize, field: u32, link: Link) {
@@ -182,13 +234,13 @@ impl<'a> Linker<'a> {
         self.screen(position, view)?;
         let Some(linked) = self.all.get_mut(position) else { return Ok(()) };
         let (record, fields) = (linked.record, self.asking.book.loaded.schema().fields(linked.record));
-        let is_first = linked.given.record().is_some_and(|own| std::ptr::eq(own.fields, view.fields));
+        let is_first = linked.given.record().is_some_and(|own| own.is(view));
         if !is_first && (0..fields.len() as u32).any(|it| gives(view, it) && !gives(linked.source(it), it)) {
             linked.copies.push(view);
         }
-        let (keys, followed) = self.followed.of(record);
+        let (_, followed) = self.followed.of(record);
         if position != Linked::SENT {
-            self.path.push((position, record, keys.first().map_or(0, |&key| hash(self.value(position, key)))));
+            self.path.push((position, record, self.key_hash(record, |key| self.value(position, key))));
         }
         for (index, field) in followed.iter().filter_map(|index| Some((index, at(fields, index)?))) {
             let Some(linked) = self.all.get(position) else { continue };
@@ -199,16 +251,18 @@ impl<'a> Linker<'a> {
                 }
                 _ => None,
             };
-            let has_rows = field.relation.is_some() && !view.value(index).is_blank();
+            let has_rows = !view.value(index).is_blank();
             let link = match (linked.link(index), filled) {
+                // Nested records come from the first copy that gives them, even if an earlier one read as an empty list.
+                (link, _) if field.relation.is_none() && (link.is_none() || linked.source(index).is(view)) => {
+                    self.own_link(position, linked.source(index), index, field)?
+                }
+                _ if field.relation.is_none() => continue,
                 (_, Some(to)) if has_rows => {
                     let item = self.related(view, index, field)?;
                     let known = Some(to).filter(|&to| field.of.is_list() || self.may_be(to, item));
                     self.place(item, self.all.get(to).map_or(record, |it| it.record), known, (position, index))?;
                     continue;
-                }
-                (None | Some(Link::Missing), _) if field.relation.is_none() => {
-                    self.own_link(position, linked.source(index), index, field)?
                 }
                 (None | Some(Link::Missing), _) => self.own_link(position, view, index, field)?,
                 _ if has_rows => self.own_link(position, view, index, field)?,
@@ -218,10 +272,6 @@ impl<'a> Linker<'a> {
             self.push_link(position, index, link);
         }
         Ok(())
-    }
-
-    fn has_same_key(&self, one: usize, other: usize, keys: &[u32]) -> bool {
-        !keys.is_empty() && keys.iter().all(|&key| equal(self.value(one, key), self.value(other, key)))
     }
 
     /// The rows on the path that a relation of this row leads to, the nearest first.
@@ -249,7 +299,7 @@ impl<'a> Linker<'a> {
         if !item.value.is_null() {
             let added = self.place(self.related(view, index, field)?, record, None, (position, index))?;
             if field.of.is_list() {
-                self.complete(added, record, self.on_path(position, record, joins).collect());
+                self.complete(added, self.on_path(position, record, joins).collect());
             }
             return Ok(Link::To(added));
         }
@@ -260,23 +310,19 @@ impl<'a> Linker<'a> {
             None if has_no_key => Link::Null,
             // A struct's `None` is also how it leaves a relation out, and only the column tells the two apart.
             None if joins.iter().any(|join| view.lacks(join.near).is_some()) => Link::Missing,
-            None if matches!(item.value, Value::Null) => Link::Null,
+            None if matches!(item.value, Value::Null) && (joins.is_empty() || !field.of.is_list()) => Link::Null,
             None => Link::Missing,
         })
     }
 
-    /// Adds to a to-many relation those of these rows that it leaves out.
-    fn complete(&mut self, list: usize, record: u32, rows: Vec<usize>) {
-        let (keys, _) = self.followed.of(record);
+    /// Adds to a to-many relation the rows on the path that belong in it and were left out. It can tell that one was
+    /// left out only if every row in the list has its key.
+    fn complete(&mut self, list: usize, rows: Vec<usize>) {
         for row in rows {
-            // A row without a key cannot be told from the others, so it must be given.
-            let is_it =
-                |&(_, link): &(u32, Link)| matches!(link, Link::To(other) if self.has_same_key(row, other, keys));
-            let has_keys =
-                |&(_, link): &(u32, Link)| matches!(link, Link::To(other) if self.has_same_key(other, other, keys));
-            let links = self.all.get(list).map_or(&[][..], |list| &list.links);
-            if self.has_same_key(row, row, keys) && links.iter().all(has_keys) && !links.iter().any(is_it) {
-                self.push_link(list, links.len() as u32, Link::To(row));
+            let is = |one, other| self.has_key(one, |key| self.value(other, key));
+            let is_another = |&(_, link): &(u32, Link)| matches!(link, Link::To(it) if is(it, it) && !is(it, row));
+            if is(row, row) && self.all.get(list).is_some_and(|list| list.links.iter().all(is_another)) {
+                self.push_link(list, self.length(list) as u32, Link::To(row));
             }
         }
     }
@@ -286,33 +332,12 @@ impl<'a> Linker<'a> {
         if view.layout.and_then(|layout| layout.screen.as_ref()).is_none_or(|it| view.fields.__scan(it, &mut []) == 0) {
             return Ok(());
         }
-        let has_before = self.all.first().is_some_and(|stored| stored.given.record().is_some());
-        let has_new = self.all.get(Linked::SENT).is_some_and(|sent| sent.given.record().is_some());
-        let (root, path) = Linked::path(&self.all, position, self.asking.book.loaded.schema());
-        let Part(name, kind) = Part::of_root(root, [has_before, has_new]);
-        let kind = if position == root { kind } else { ErrorKind::Data };
-        Err(self.asking.validator(Part(&format!("{name}{path}"), kind)).unsound(view))
+        let (name, kind) = Linked::place(&self.all, position, self.asking.book.loaded.schema());
+        Err(self.asking.validator(Part(&name, kind)).unsound(view))
     }
-}
 
-impl Part<'static> {
-    /// The part that a root of the linked rows came from, given whether the request has a stored row and a new one.
-    pub(crate) fn of_root(root: usize, [has_stored, has_sent]: [bool; 2]) -> Self {
-        match root {
-            Linked::STORED if has_sent => Part::BEFORE,
-            Linked::STORED => Part::STORED_ROW,
-            Linked::SENT => Part::new_row(has_stored),
-            _ => Part::USER_RELATED,
-        }
-    }
-}
-
-/// Equal for equal keys. It only saves comparing them.
-fn hash(key: Value<'_>) -> u64 {
-    match key {
-        Value::Int(number) => number.cast_unsigned(),
-        Value::Text(text) => FixedState::default().hash_one(text),
-        Value::Uuid(uuid) => FixedState::default().hash_one(uuid),
-        _ => 0,
+    fn fault(&self, position: usize, why: &str) -> Error {
+        let (name, _) = Linked::place(&self.all, position, self.asking.book.loaded.schema());
+        Error::new(ErrorKind::Data, format!("{name}: {why}"))
     }
 }

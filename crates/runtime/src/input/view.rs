@@ -60,6 +60,11 @@ impl<'a> View<'a> {
         path.split_first().map_or(Item::MISSING, |(&first, rest)| self.get(first).at(rest))
     }
 
+    /// Whether both read the very same record.
+    pub(super) fn is(self, other: View<'_>) -> bool {
+        std::ptr::eq(self.fields, other.fields)
+    }
+
     /// The name of the struct, if the record is one that has no such field.
     pub(crate) fn lacks(self, field: u32) -> Option<&'static str> {
         self.layout.map_or_else(|| self.fields.__lacks(field as usize), |it| (!it.holds(field)).then_some(it.name))

@@ -145,7 +145,8 @@ impl<'a> Planner<'a> {
                 (RuleKind::Allow { .. }, _) => RuleEffect::Allow,
                 (RuleKind::Restrict, _) => RuleEffect::Restrict,
                 (RuleKind::Deny, None) => RuleEffect::Deny,
-                (RuleKind::Deny, Some(_)) if has_fields => RuleEffect::Hide,
+                // `_can` ignores it. Lowering it there anyway could recurse, as the compiler lets it use any `_can`.
+                (RuleKind::Deny, Some(_)) if has_fields && reading.only_row.is_none() => RuleEffect::Hide,
                 (RuleKind::Deny | RuleKind::Readonly | RuleKind::Set, _) => continue,
             };
             let (scope, reading) = self.scope(index, &rule, reading)?;

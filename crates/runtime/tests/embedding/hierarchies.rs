@@ -1,6 +1,6 @@
 //! The limits of hierarchies, and what a host is told to load for them.
 
-use policy_runtime::{DenialCode, ErrorKind, Policy, Record};
+use policy_runtime::{DenialCode, ErrorKind, Policy, Record, Verdict};
 use serde_json::{Value, json};
 
 use crate::{compile, user};
@@ -96,7 +96,7 @@ fn needs_names_each_model_once_and_the_users_rows() {
     let expected = json!({
         "fields": ["folder_id"],
         "relations": {"folder": folder},
-        "models": {"folder": {"fields": ["team", "parent_id"], "relations": {"parent": folder}}},
+        "models": {"folder": {"fields": ["id", "team", "parent_id"], "relations": {"parent": folder}}},
         "user": {"seats": {"fields": ["user_id", "team"], "relations": {}}},
     });
     assert_eq!(json!(policy.action::<Value>("file", "read").unwrap().needs()), expected);
@@ -153,4 +153,89 @@ fn a_row_without_its_column_is_told_to_give_it_as_null() {
     let request = json!({"user": null, "action": "read", "model": "folder", "row": {"id": 1, "owner_id": 7}});
     let message = compile(FOLDERS).decide(&request.to_string()).message().unwrap();
     assert!(message.ends_with("if there is none, give `parent_id` as null"), "{message}");
+}
+
+#[test]
+fn needs_lists_what_a_cycle_may_read_of_the_row_itself() {
+    let policy = compile(
+        "model folder { id: Int key, name: String, sealed_at: Timestamp?, parent_id: Int?, parent: folder? by parent_id }
+        allow read on folder when { sealed_at: null }
+        allow delete on folder when { parent: { _can: read } }",
+    );
+    assert_eq!(policy.action::<Value>("folder", "delete").unwrap().needs().fields, ["id", "sealed_at", "parent_id"]);
+}
+
+#[test]
+fn rules_that_circle_among_few_rows_are_stopped() {
+    let circling = "{ children: { _all: { parent: ".repeat(12) + "{ _can: list }" + &" } } }".repeat(12);
+    let policy = compile(&format!(
+        "model node {{ id: Int key, parent_id: Int?, parent: node? by parent_id, children: [node] by parent_id }}
+        allow list on node
+        allow read on node when {circling}"
+    ));
+    let children: Value = (1..100).map(|id| json!({"id": id, "parent_id": 0})).collect();
+    let request = json!({"user": null, "action": "read", "model": "node", "row": {"id": 0, "children": children}});
+    let message = policy.decide(&request.to_string()).message().unwrap();
+    assert_eq!(message, "the rules take more than 10000000 steps through the request's related rows");
+}
+
+#[test]
+fn the_filter_of_a_create_reads_a_nested_struct_in_its_own_order_where_rules_are_recursive() {
+    #[derive(Record)]
+    struct Home {
+        street: Option<String>,
+        city: Option<String>,
+    }
+    #[derive(Record)]
+    struct Person {
+        id: i64,
+        home: Home,
+        boss_id: Option<i64>,
+        boss: Option<Box<Person>>,
+    }
+    let policy = compile(
+        "model person { id: Int key, home: { city: String?, street: String? }, boss_id: Int?, boss: person? by boss_id }
+        allow create on person when [{ id: 1 }, { boss: { _can: create } }]
+        deny create on person fields [home.street]",
+    );
+    let (create, caller) = (policy.action::<Person>("person", "create").unwrap(), policy.anonymous_caller());
+    for (street, city) in [(Some("s".to_owned()), None), (None, Some("c".to_owned()))] {
+        let (is_allowed, person) =
+            (street.is_none(), Person { id: 1, home: Home { street, city }, boss_id: None, boss: None });
+        assert_eq!(caller.check(&create, &person).is_allowed(), is_allowed);
+        assert_eq!(caller.filter(&create).unwrap().matches(&person), Ok(is_allowed));
+    }
+}
+
+const SEATS: &str = "user { id: Int?, seats: [seat] by user_id }
+    model seat { user_id: Int, bans: [String] }
+    model report { id: Int key }
+    allow read on report when { user.seats: { _some: { bans: [] } } }";
+
+#[test]
+fn a_filter_leaves_a_list_that_the_users_struct_has_not_loaded_to_the_database() {
+    #[derive(Record)]
+    struct Seat {
+        user_id: i64,
+        bans: Vec<String>,
+    }
+    #[derive(Record)]
+    struct User {
+        id: i64,
+        seats: Option<Vec<Seat>>,
+    }
+    let (policy, user) = (compile(SEATS), User { id: 7, seats: None });
+    let (read, caller) = (policy.action::<Value>("report", "read").unwrap(), policy.caller(&user).unwrap());
+    assert_eq!(caller.filter(&read).unwrap().to_json(), json!({"_user": {"seats": {"_some": {"bans": {"_eq": []}}}}}));
+    assert_eq!(caller.check(&read, &json!({"id": 1})).verdict(), Verdict::Error);
+}
+
+#[test]
+fn strict_rows_still_miss_a_list_of_the_users_rows_once_the_caller_is_owned() {
+    let (policy, user, seats) =
+        (compile(SEATS).with_strict_rows(), json!({"id": 7}), json!({"seats": [{"user_id": 7}]}));
+    let read = policy.action::<Value>("report", "read").unwrap();
+    let owned = policy.caller(&user).unwrap().with_user_related(&seats).unwrap().into_owned();
+    let refusal = owned.caller().check(&read, &json!({"id": 1})).require().unwrap_err();
+    assert!(refusal.to_string().contains("user_related.seats[0].bans"), "{refusal}");
 }

@@ -72,7 +72,7 @@ fn under(subject: &Term, test: Json, is_in_loop: bool) -> Json {
     let nested = names.iter().rfold(test, |inner, name| single(name, inner));
     match subject {
         Term::Row(_) if is_in_loop => single("model", nested),
-        Term::User(_) => single("user", nested),
+        Term::User(_) => single("_user", nested),
         _ => nested,
     }
 }
@@ -111,8 +111,9 @@ fn merge(into: &mut Json, part: &Json) -> Option<()> {
         return None;
     }
     for (key, value) in part.as_object()? {
-        let is_leaf_operator =
-            |key: &str| key.starts_with('_') && !matches!(key, "_and" | "_or" | "_not" | "_tally" | "_compare");
+        let is_leaf_operator = |key: &str| {
+            key.starts_with('_') && !matches!(key, "_and" | "_or" | "_not" | "_tally" | "_compare" | "_user")
+        };
         if into.keys().next().is_some_and(|other| is_leaf_operator(other) != is_leaf_operator(key)) {
             return None;
         }

@@ -60,6 +60,7 @@ impl<'a> Datum<'a> {
                     let copy = |slot: &mut Datum<'_>| {
                         *slot = match item.layout.and_then(|layout| layout.slot(index)?.related) {
                             Some(related) => Datum::copy_struct(view.value(index), Shape::Record(related)),
+                            None if !view.is_given(index) && !view.value(index).is_null() => Datum::MissingList,
                             None => Datum::copy(view.get(index), field.of, schema),
                         }
                     };
