@@ -14,7 +14,7 @@ const LAYERS: &[(&str, &str)] = &[
     ("parser", "ast grammar format print"),
     (
         "ir",
-        "limits error name_map index_set field_set value record stored schema components operand condition acl bundle",
+        "limits error name_map index_set field_set value record stored schema components operand condition acl bundle catalog",
     ),
     ("runtime", "roles acl rulebook graph plan input machine fold sql decide api internal"),
     (
@@ -22,7 +22,7 @@ const LAYERS: &[(&str, &str)] = &[
         "limits disassemble source diagnostic imports analysis session declare lower lint rules testing compiler",
     ),
     ("import", "stack report document reader build condition output names sql acl autoserver platformatic starfish"),
-    ("cli", "failure terminal output input load explanation lsp commands arguments"),
+    ("cli", "failure terminal output input load schema explanation lsp commands arguments"),
 ];
 
 const MOST_MODULES: usize = 15;

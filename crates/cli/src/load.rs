@@ -29,8 +29,12 @@ pub struct Loaded {
 }
 
 pub fn compile(input: &Input, source: &[u8]) -> Compilation {
+    compile_with(Compiler::new(), input, source)
+}
+
+fn compile_with(compiler: Compiler<'_>, input: &Input, source: &[u8]) -> Compilation {
     let name = input.to_string();
-    Compiler::new().with_loader(FileLoader).compile(input.path().unwrap_or(Path::new(&name)), source)
+    compiler.with_loader(FileLoader).compile(input.path().unwrap_or(Path::new(&name)), source)
 }
 
 pub fn show_diagnostics(compilation: &Compilation) {
@@ -43,8 +47,16 @@ pub fn bundle_has_no_source(input: &Input) -> Failure {
 
 impl Contents {
     pub fn read(input: &Input) -> Result<Contents> {
+        Contents::read_with(Compiler::new(), input)
+    }
+
+    pub fn read_with(compiler: Compiler<'_>, input: &Input) -> Result<Contents> {
         let bytes = input.bytes(|start| if is_bundle(start) { limits::BUNDLE_BYTES } else { TEXT_BYTES })?;
-        Ok(if is_bundle(&bytes) { Contents::Bundle(bytes) } else { Contents::Source(compile(input, &bytes)) })
+        Ok(if is_bundle(&bytes) {
+            Contents::Bundle(bytes)
+        } else {
+            Contents::Source(compile_with(compiler, input, &bytes))
+        })
     }
 
     pub fn source(&self) -> Option<&Compilation> {

@@ -8,6 +8,7 @@ mod input;
 mod load;
 mod lsp;
 mod output;
+mod schema;
 mod terminal;
 
 use std::process::ExitCode;

@@ -25,8 +25,11 @@ mod sql;
 mod stack;
 mod starfish;
 
+use policy_ir::catalog::Engine;
 use policy_lexer::MAX_SOURCE_BYTES;
 pub use report::{ImportError, Imported, Warning};
+#[doc(hidden)]
+pub use sql::SqlSchema;
 
 /// A system whose configuration can be imported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,9 +63,20 @@ pub fn import(system: System, source: &str, schema: Option<&str>) -> Result<Impo
         (System::Acl, None) => acl::translate(&reader::json(source)?.root()),
         (System::Autoserver, None) => autoserver::translate(&reader::json_or_yaml(source)?.root()),
         (System::Starfish, None) => starfish::translate(&reader::json(source)?.root()),
-        (System::Sql, None) => sql::translate(source),
+        (System::Sql, None) => return SqlSchema::replay(&[("", source)], None)?.import(),
     };
     Ok(output?.finish())
+}
+
+/// Replays SQL files, given by name and text, in order. This is for the command line, and no part of the compatibility
+/// promise.
+#[doc(hidden)]
+pub fn read_sql(files: &[(String, String)], engine: Option<Engine>) -> Result<SqlSchema, ImportError> {
+    let admitted = files.iter().filter(|(_, text)| !text.trim().is_empty()).map(|(name, text)| {
+        admit(text, "schema").map(|text| (name, text)).map_err(|error| ImportError { place: name.clone(), ..error })
+    });
+    let admitted = admitted.collect::<Result<Vec<_>, _>>()?;
+    SqlSchema::replay(&Vec::from_iter(admitted.iter().map(|(name, text)| (name.as_str(), text.as_str()))), engine)
 }
 
 /// The text without a byte-order mark and with plain line ends, if it is within the limit.

@@ -9,7 +9,8 @@ use crate::condition::{Condition, path};
 use crate::output::Output;
 
 pub(crate) const BUILT_IN_ROLES: [&str; 3] = ["all", "anonymous", "authenticated"];
-pub(crate) const BUILT_IN_TYPES: [&str; 7] = ["Bool", "Int", "Float", "String", "Uuid", "Timestamp", "Json"];
+pub(crate) const BUILT_IN_TYPES: [&str; 10] =
+    ["Bool", "Int", "Float", "Decimal", "String", "Uuid", "Timestamp", "Date", "Ip", "Json"];
 
 /// Hands out each name once.
 #[derive(Default)]

@@ -8,6 +8,7 @@
 
 pub mod acl;
 pub mod bundle;
+pub mod catalog;
 mod components;
 mod condition;
 mod error;

@@ -2,25 +2,30 @@
 
 use clap::{Args, ValueEnum};
 use policy_compiler::Compiler;
-use policy_import::System;
+use policy_import::{Imported, System};
+use policy_runtime::Dialect;
 
 use crate::failure::{Failure, Result, Status};
 use crate::input::{self, Input};
 use crate::load::{self, TEXT_BYTES};
 use crate::output::Output;
-use crate::terminal;
+use crate::{schema, terminal};
 
 /// Translate another system's rules, or an SQL schema, to a policy
 #[derive(Args)]
 #[command(after_help = "Examples:
   policyc import sql schema.sql > models.policy
+  policyc import sql migrations/ --dialect sqlite > models.policy
   policyc import platformatic platformatic.json --schema schema.sql > app.policy")]
 pub struct Import {
     /// What the file holds
     system: Origin,
-    /// The configuration or the schema
-    #[arg(default_value = "-", value_hint = clap::ValueHint::FilePath)]
-    file: Input,
+    /// The configuration; for sql, any number of files and folders of migrations
+    #[arg(value_name = "FILE", default_value = "-", value_hint = clap::ValueHint::AnyPath)]
+    files: Vec<Input>,
+    /// The database that the SQL is for, where its text does not tell (sql only)
+    #[arg(long, value_parser = super::dialects())]
+    dialect: Option<Dialect>,
     /// The SQL that creates the tables (platformatic only)
     #[arg(long, value_name = "FILE.sql", value_hint = clap::ValueHint::FilePath)]
     schema: Option<Input>,
@@ -36,7 +41,7 @@ enum Origin {
     Platformatic,
     /// A Starfish SyncConfig, in JSON
     Starfish,
-    /// CREATE TABLE and ALTER TABLE statements for PostgreSQL, MySQL or SQLite
+    /// A schema, a dump or migrations for PostgreSQL, MySQL or SQLite
     Sql,
 }
 
@@ -54,22 +59,35 @@ impl Import {
             (Origin::Starfish, _) => System::Starfish,
             (Origin::Sql, _) => System::Sql,
         };
-        input::ensure_one_standard(self.schema.iter().chain([&self.file]))?;
-        let source = self.file.text(TEXT_BYTES)?;
-        let schema = self.schema.as_ref().map(|schema| schema.text(TEXT_BYTES)).transpose()?;
-        let imported = policy_import::import(system, &source, schema.as_deref()).map_err(|error| {
-            let failure = Failure { help: error.help, ..Failure::fault(error.message) };
-            if error.place.is_empty() { failure } else { failure.at(error.place) }.at(&self.file)
-        })?;
-        for warning in &imported.warnings {
-            terminal::warn(format_args!("{}: {warning}", self.file));
-        }
+        input::ensure_one_standard(self.schema.iter().chain(&self.files))?;
+        let imported = match (system, self.files.as_slice(), self.dialect) {
+            (System::Sql, files, dialect) => {
+                let imported = schema::read(files, dialect)?.import().map_err(schema::failure)?;
+                imported.warnings.iter().for_each(terminal::warn);
+                imported
+            }
+            (_, [file], None) => self.configuration(system, file)?,
+            (_, _, None) => return Err(Failure::usage("only `import sql` takes several files")),
+            _ => return Err(Failure::usage("`--dialect` is only for `import sql`")),
+        };
         let compilation = Compiler::new().compile("<imported>", &imported.policy);
         load::show_diagnostics(&compilation);
         if compilation.bundle().is_none() {
-            return Err(Failure::fault(format!("`{}` translates to a policy that does not compile", self.file)));
+            let file = self.files.first().unwrap_or(&Input::Standard);
+            return Err(Failure::fault(format!("`{file}` translates to a policy that does not compile")));
         }
         output.write(&imported.policy)?;
         Ok(Status::Done)
+    }
+
+    fn configuration(&self, system: System, file: &Input) -> Result<Imported> {
+        let source = file.text(TEXT_BYTES)?;
+        let sql = self.schema.as_ref().map(|schema| schema.text(TEXT_BYTES)).transpose()?;
+        let imported =
+            policy_import::import(system, &source, sql.as_deref()).map_err(|error| schema::failure(error).at(file))?;
+        for warning in &imported.warnings {
+            terminal::warn(format_args!("{file}: {warning}"));
+        }
+        Ok(imported)
     }
 }

@@ -16,6 +16,7 @@ mod test;
 pub use build::Build;
 pub use check::Check;
 use clap::ValueEnum;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 pub use completions::Completions;
 pub use disasm::Disasm;
 pub use eval::Eval;
@@ -25,7 +26,7 @@ pub use fmt::Fmt;
 pub use import::Import;
 pub use init::Init;
 pub use needs::Needs;
-use policy_runtime::Verdict;
+use policy_runtime::{Dialect, Verdict};
 pub use test::Test;
 
 use crate::failure::{Failure, Result, Status};
@@ -37,6 +38,11 @@ use crate::terminal;
 enum Format {
     Text,
     Json,
+}
+
+/// Reads the value of `--dialect`.
+fn dialects() -> impl TypedValueParser<Value = Dialect> {
+    PossibleValuesParser::new(["postgres", "mysql", "sqlite"]).try_map(|name| name.parse::<Dialect>())
 }
 
 /// Counts the requests or rows of a stream, and those that had an error.

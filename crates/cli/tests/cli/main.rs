@@ -13,6 +13,7 @@ mod filter;
 mod hierarchies;
 mod needs;
 mod sandbox;
+mod schema;
 mod testing;
 mod tools;
 mod untidy;

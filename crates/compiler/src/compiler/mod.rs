@@ -1,6 +1,7 @@
 //! The public entry points, and the order of the passes.
 
 mod bundle;
+mod differences;
 pub(crate) mod files;
 
 use std::fmt;

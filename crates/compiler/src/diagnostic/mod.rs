@@ -93,6 +93,12 @@ impl Diagnostics {
         more
     }
 
+    /// Other problems, in the same sources.
+    pub(crate) fn others(&self, problems: impl Iterator<Item = Problem>) -> Diagnostics {
+        let list = problems.map(|problem| problem.finish(&self.sources)).collect();
+        Diagnostics { list, sources: Arc::clone(&self.sources) }
+    }
+
     pub(crate) fn sources(&self) -> &[Source] {
         &self.sources
     }

@@ -121,7 +121,7 @@ fn the_manual_lists_every_code() {
         let is_code = |word: &&str| word.len() == 5 && word.starts_with(['E', 'W']) && word[1..].parse::<u16>().is_ok();
         text.split(quote)
             .filter(is_code)
-            .filter(|code| !matches!(&code[..3], "E00" | "E06"))
+            .filter(|code| !matches!(&code[..3], "E00" | "E06" | "W06"))
             .map(str::to_owned)
             .collect()
     };

@@ -1,6 +1,6 @@
 //! Translates checks, and gathers the claims that they read as attributes of the user.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use indexmap::IndexMap;
 use policy_parser::ast::{self, ModifierKind};
@@ -15,21 +15,21 @@ use crate::sql::{Field, FieldType, Schema};
 pub(super) struct Claims<'a> {
     /// A claim that is compared with columns of two types is read as two attributes.
     attributes: IndexMap<(&'a str, FieldType), String>,
-    /// Claims that some check compares with a `Float`, so that all checks must let them hold a fraction.
-    fractional: HashSet<&'a str>,
+    /// Claims that some check compares with a `Float` or a `Decimal`, with that type: all checks must let them hold a fraction.
+    fractional: HashMap<&'a str, String>,
     namer: Namer,
 }
 
 impl<'a> Claims<'a> {
     pub(super) fn new(config: &Config<'a>, schema: &Schema) -> Self {
-        let mut fractional = HashSet::new();
+        let mut fractional = HashMap::new();
         for rule in &config.rules {
             let operations = [&rule.find, &rule.save, &rule.delete, &rule.update_many].into_iter().flatten();
             for check in operations.flat_map(|operation| &operation.checks).chain(rule.defaults.iter().flatten()) {
                 let mut fields =
                     rule.entities.iter().filter_map(|entity| schema.models.get(*entity)?.fields.get(check.field));
-                if fields.any(|field| field.of.element == "Float") {
-                    fractional.insert(check.claim);
+                if let Some(field) = fields.find(|field| matches!(field.of.element.as_str(), "Float" | "Decimal")) {
+                    fractional.insert(check.claim, field.of.element.clone());
                 }
             }
         }
@@ -96,9 +96,10 @@ impl<'a> Claims<'a> {
             "any" | "all" | "contains" | "contained" | "overlaps" => (list, "an array column"),
             _ if list => (false, "a column that is not an array"),
             "like" | "ilike" => (element == "String", "a text column"),
-            "lt" | "lte" | "gt" | "gte" => {
-                (matches!(element, "Int" | "Float" | "String" | "Timestamp"), "a number, text or timestamp column")
-            }
+            "lt" | "lte" | "gt" | "gte" => (
+                matches!(element, "Int" | "Float" | "Decimal" | "String" | "Timestamp" | "Date"),
+                "a number, text or timestamp column",
+            ),
             _ => (true, ""),
         };
         if !fits {
@@ -108,7 +109,7 @@ impl<'a> Claims<'a> {
                 .error(message)
                 .help("take this check out, import the rest, and write its rule by hand"));
         }
-        let element = if element == "Int" && self.fractional.contains(check.claim) { "Float" } else { element };
+        let element = self.fractional.get(check.claim).filter(|_| element == "Int").map_or(element, String::as_str);
         let list = matches!(check.operator, "in" | "nin" | "contains" | "contained" | "overlaps");
         Ok(FieldType { element: element.to_owned(), list })
     }

@@ -96,7 +96,7 @@ impl<'r, 'a> Entity<'r, 'a> {
     /// Platformatic lets `fields` leave out a key that the caller must fill, such as a composite one or a date, but no
     /// insert can then succeed.
     fn can_fill_key(&mut self, rule: &Rule<'a>, save: &Operation<'a>) -> bool {
-        let (Some(listed), false) = (&save.fields, self.model.declares_key()) else { return true };
+        let (Some(listed), false) = (&save.fields, self.model.has_id()) else { return true };
         let rules = if self.most_permissive { self.rules } else { std::slice::from_ref(&rule) };
         let defaults = || rules.iter().flat_map(|rule| rule.defaults.iter().flatten());
         let filled = |name: &str| listed.contains(name) || defaults().any(|default| default.field == name);

@@ -1,54 +1,83 @@
-//! Imports SQL schemas as models.
+//! Reads SQL schemas by replaying their statements, and imports them as models.
 
-mod catalog;
+mod block;
+mod change;
+mod column;
+mod engine;
 mod models;
-mod parse;
+mod objects;
+mod reader;
+mod relations;
+mod replay;
 mod script;
+mod statement;
 mod table;
-mod types;
+mod tokens;
 
+use policy_ir::catalog::{Catalog, Engine};
 use policy_parser::ast::{DeclarationKind, Effect};
 
-use self::catalog::Catalog;
 pub(crate) use self::models::{Field, FieldType, Model, Naming, Schema};
-use self::parse::{Parsed, parse};
-use self::script::{Dialect, Script};
+use self::reader::{Note, Reader};
 use crate::output::Output;
-use crate::report::{ImportError, Result};
-use crate::stack::with_deep_stack;
+use crate::report::{ImportError, Imported, Result, Warning, printable};
 
-pub(crate) fn translate(script: &str) -> Result<Output> {
-    let mut output = Output::default();
-    let schema = read(script, Naming::Sql, &mut output)?;
-    output.comment("Imported from SQL. Everything is denied until a rule allows it.");
-    output.push(DeclarationKind::Default(Effect::Deny));
-    schema.declare(&mut output);
-    Ok(output)
+/// What some SQL files leave behind. This is for the command line, and no part of the compatibility promise.
+#[doc(hidden)]
+pub struct SqlSchema {
+    catalog: Catalog,
+    notes: Vec<Note>,
 }
 
-/// The models of the tables that the script leaves behind.
-pub(crate) fn read(text: &str, naming: Naming, output: &mut Output) -> Result<Schema> {
-    let mut catalog = Catalog::new(Dialect::of(text));
-    let applied = with_deep_stack(|| {
-        let mut script = Script::new(text, catalog.dialect);
-        while let Some(statement) = script.next_statement()? {
-            let place = format!("line {}", statement.line);
-            let mut notes = Vec::new();
-            match parse(&statement, catalog.dialect)? {
-                Parsed::Definition(definition) => {
-                    let applied = catalog.apply(&definition, statement.line, &mut notes);
-                    applied.map_err(|message| ImportError::new(&place, message))?;
-                }
-                Parsed::Reported(note) => notes.push(note),
-                Parsed::Irrelevant => {}
-            }
-            notes.iter().for_each(|note| output.warn(&naming.place(&place), note));
+impl SqlSchema {
+    /// Each file has a name, which may be empty, and a text with plain line ends.
+    pub(crate) fn replay(files: &[(&str, &str)], engine: Option<Engine>) -> Result<Self> {
+        let texts = files.iter().map(|(_, text)| *text);
+        let mut reader = Reader::new(engine.map_or_else(|| engine::engines(texts), |engine| vec![engine]));
+        for (name, text) in files {
+            reader.read_file(name, text).map_err(|fault| ImportError {
+                help: fault.help.map(str::to_owned),
+                ..ImportError::new(reader.place(fault.line), fault.message)
+            })?;
         }
-        Ok(())
-    });
-    applied.map_err(|error: ImportError| ImportError { place: naming.place(&error.place), ..error })?;
-    if catalog.tables.is_empty() {
-        return Err(ImportError::new("", "the schema creates no table").help("it needs `CREATE TABLE` statements"));
+        let catalog = reader.replay.finish();
+        if catalog.tables.is_empty() {
+            let first =
+                reader.notes.iter().find(|note| note.is_gap).map(|note| format!("{}: {}", note.place, note.message));
+            let help = first.unwrap_or_else(|| "it needs `CREATE TABLE` statements".to_owned());
+            return Err(ImportError::new("", "the schema creates no table").help(help));
+        }
+        Ok(Self { catalog, notes: reader.notes })
     }
-    Schema::new(&catalog, naming)
+
+    pub fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    /// The statements and clauses that may shape a table, and are not applied.
+    pub fn gaps(&self) -> impl Iterator<Item = Warning> {
+        let gaps = self.notes.iter().filter(|note| note.is_gap);
+        gaps.map(|note| Warning { place: printable(&note.place), message: printable(&note.message) })
+    }
+
+    /// A policy with a model for each table.
+    pub fn import(&self) -> Result<Imported> {
+        let mut output = Output::default();
+        let schema = self.models(Naming::Sql, &mut output)?;
+        output.comment("Imported from SQL. Everything is denied until a rule allows it.");
+        output.push(DeclarationKind::Default(Effect::Deny));
+        schema.declare(&mut output);
+        Ok(output.finish())
+    }
+
+    fn models(&self, naming: Naming, output: &mut Output) -> Result<Schema> {
+        self.notes.iter().for_each(|note| output.warn(&naming.place(&note.place), &note.message));
+        Schema::new(&self.catalog, naming, output)
+    }
+}
+
+/// The models of the tables that a script leaves behind.
+pub(crate) fn read(text: &str, naming: Naming, output: &mut Output) -> Result<Schema> {
+    let schema = SqlSchema::replay(&[("", text)], None);
+    schema.map_err(|error| ImportError { place: naming.place(&error.place), ..error })?.models(naming, output)
 }

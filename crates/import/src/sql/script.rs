@@ -1,45 +1,36 @@
-//! Cuts a SQL script into statements, passing over comments, client commands and the rows of a dump.
-//!
-//! A dump holds much that sqlparser cannot read, so only the statements that define tables are given to it.
+//! Cuts a SQL script into statements, passing over comments, the rows of a dump and the half of a migration that undoes it.
 
-use crate::report::{ImportError, Result};
+use policy_ir::catalog::Engine;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Dialect {
-    Postgres,
-    MySql,
-    Sqlite,
-    Unknown,
+/// The comments that start the two halves of a migration, in lower case and without spaces: those of goose, dbmate,
+/// sql-migrate, Play, node-pg-migrate, node-sqlite, tern and MyBatis.
+const UP: [&str; 6] = ["+gooseup", "migrate:up", "+migrateup", "!ups", "upmigration", "up"];
+const DOWN: [&str; 7] =
+    ["+goosedown", "migrate:down", "+migratedown", "!downs", "downmigration", "createabove/dropbelow", "//@undo"];
+
+/// Why a script cannot be read.
+pub(super) struct Fault {
+    pub line: usize,
+    pub message: String,
+    pub help: Option<&'static str>,
 }
 
-impl Dialect {
-    /// The first telltale decides, because a dump's header and tables come before its rows.
-    pub(super) fn of(script: &str) -> Self {
-        const TELLTALES: [(Dialect, &[&str]); 3] = [
-            (Dialect::Postgres, &["POSTGRESQL DATABASE DUMP", "PG_CATALOG", " AS ENUM", "TIMESTAMPTZ", " JSONB"]),
-            (Dialect::MySql, &["/*!", "/*M!", "ENGINE=", "ENGINE = ", "AUTO_INCREMENT"]),
-            (Dialect::Sqlite, &["PRAGMA ", "AUTOINCREMENT", "WITHOUT ROWID"]),
-        ];
-        const POSTGRES_TOO: [&str; 6] =
-            ["BIGSERIAL", " SERIAL PRIMARY", "AS IDENTITY", "'::", "TEXT[]", "GEN_RANDOM_UUID"];
-        let script = script.to_ascii_uppercase();
-        let signs = TELLTALES.into_iter().chain([(Self::Postgres, &POSTGRES_TOO[..])]);
-        let found = signs
-            .filter_map(|(dialect, signs)| Some((signs.iter().filter_map(|sign| script.find(sign)).min()?, dialect)));
-        found.min_by_key(|(offset, _)| *offset).map_or(Self::Unknown, |(_, dialect)| dialect)
+impl Fault {
+    pub fn new(line: usize, message: impl Into<String>) -> Self {
+        Self { line, message: message.into(), help: None }
     }
 }
 
+pub(super) type Result<T> = std::result::Result<T, Fault>;
+
 pub(super) struct Statement<'a> {
-    pub(super) text: &'a str,
-    pub(super) line: usize,
-    /// Its first words, in upper case.
-    pub(super) opening: Vec<String>,
+    pub text: &'a str,
+    pub line: usize,
 }
 
 impl Statement<'_> {
-    pub(super) fn starts_with(&self, words: &[&str]) -> bool {
-        self.opening.len() >= words.len() && self.opening.iter().zip(words).all(|(found, word)| found == word)
+    pub fn holds_rows(&self) -> bool {
+        words(self.text).next().is_some_and(|verb| matches!(verb.as_str(), "INSERT" | "REPLACE" | "COPY"))
     }
 }
 
@@ -48,59 +39,154 @@ pub(super) fn words(text: &str) -> impl Iterator<Item = String> {
     words.filter(|word| !word.is_empty()).map(str::to_ascii_uppercase)
 }
 
+/// Whether the line is a comment that says one of these and no more. Options may follow one that has punctuation.
+fn is_marker(line: &str, markers: &[&str]) -> bool {
+    if !line.starts_with(['-', '#']) {
+        return false;
+    }
+    let said = line.trim_matches(['-', '#', ' ', '\t']).to_ascii_lowercase().replace([' ', '\t'], "");
+    markers.iter().any(|marker| said == *marker || (marker.contains(['+', ':']) && said.starts_with(marker)))
+}
+
+/// Follows `BEGIN` and `END` in a trigger or a routine, whose body has semicolons that do not end it.
+#[derive(Default)]
+struct Body {
+    words: usize,
+    may_have_body: bool,
+    brackets: usize,
+    depth: usize,
+    previous: String,
+}
+
+impl Body {
+    fn pass(&mut self, token: &str) {
+        let has_none = self.words > 0 && !self.may_have_body && self.previous.is_empty();
+        if has_none || token.trim().is_empty() {
+            return;
+        }
+        let word = token.to_ascii_uppercase();
+        self.words += 1;
+        match (self.previous.as_str(), word.as_str()) {
+            ("", other) if other != "CREATE" => return,
+            (_, "(" | "TABLE" | "VIEW" | "INDEX" | "AS")
+                if !self.may_have_body && !self.previous.starts_with("CURRENT_") =>
+            {
+                return self.previous.clear();
+            }
+            (_, "TRIGGER" | "FUNCTION" | "PROCEDURE" | "EVENT") => self.may_have_body = true,
+            (_, "(") => self.brackets += 1,
+            (_, ")") => self.brackets = self.brackets.saturating_sub(1),
+            _ if self.brackets > 0 || !self.may_have_body => {}
+            ("." | "OF" | ",", "BEGIN" | "END") | ("END", "CASE") => {}
+            (_, "BEGIN" | "CASE") | ("END", "IF" | "LOOP" | "WHILE" | "REPEAT" | "FOR") => self.depth += 1,
+            (_, "END") => self.depth = self.depth.saturating_sub(1),
+            _ => {}
+        }
+        self.previous = word;
+    }
+}
+
 pub(super) struct Script<'a> {
     rest: &'a str,
     line: usize,
-    dialect: Dialect,
+    /// The database, if it is known.
+    engine: Option<Engine>,
     delimiter: &'a str,
+    /// Without an up half, a bare `-- down` is an ordinary comment.
+    has_up: bool,
 }
 
 impl<'a> Script<'a> {
-    pub(super) fn new(text: &'a str, dialect: Dialect) -> Self {
-        Self { rest: text, line: 1, dialect, delimiter: ";" }
+    pub fn new(text: &'a str, line: usize, engines: &[Engine]) -> Self {
+        let engine = engines.first().copied().filter(|_| engines.len() == 1);
+        Self { rest: text, line, engine, delimiter: ";", has_up: text.lines().any(|line| is_marker(line, &UP)) }
     }
 
-    pub(super) fn next_statement(&mut self) -> Result<Option<Statement<'a>>> {
-        self.skip_between_statements()?;
+    /// The next statement, or a line that is a command of the client.
+    pub fn next_statement(&mut self) -> Result<Option<Statement<'a>>> {
+        if let Some(statement) = self.skip_between_statements()? {
+            return Ok(Some(statement));
+        }
         if self.rest.is_empty() {
             return Ok(None);
         }
-        let (start, line) = (self.rest, self.line);
-        while !self.rest.is_empty() && !self.rest.starts_with(self.delimiter) {
-            let length = self.comment()?.map_or_else(|| self.token(), Ok)?;
+        let (start, line, mut body) = (self.rest, self.line, Body::default());
+        while !self.rest.is_empty() && (body.depth > 0 || !self.rest.starts_with(self.delimiter)) {
+            let length = match self.comment()? {
+                // A half's last statement needs no semicolon, and neither does one before Drizzle's breakpoint.
+                _ if self.starts_line(start) && self.starts_undoing() => break,
+                Some(_) if self.rest.starts_with("--> statement-breakpoint") => break,
+                Some(length) => length,
+                None => {
+                    let length = self.token()?;
+                    self.rest
+                        .get(..length)
+                        .filter(|_| self.delimiter == ";")
+                        .into_iter()
+                        .for_each(|token| body.pass(token));
+                    length
+                }
+            };
             self.advance(length);
         }
+        if body.depth > 0 {
+            return Err(Fault::new(line, "a `BEGIN` in this statement has no `END`"));
+        }
         let text = start.get(..start.len() - self.rest.len()).unwrap_or(start);
-        let statement = Statement { text, line, opening: words(text).take(8).collect() };
-        if statement.starts_with(&["COPY"]) && words(text).any(|word| word == "STDIN") {
+        if words(text).next().is_some_and(|verb| verb == "COPY") && words(text).any(|word| word == "STDIN") {
             self.advance(self.rest.find("\n\\.").map_or(self.rest.len(), |end| end + 3));
         }
-        Ok(Some(statement))
+        Ok(Some(Statement { text, line }))
     }
 
-    fn skip_between_statements(&mut self) -> Result<()> {
+    fn starts_undoing(&self) -> bool {
+        let is_down = || is_marker(self.this_line(), &DOWN) || (self.has_up && is_marker(self.this_line(), &["down"]));
+        self.rest.starts_with(['-', '#']) && is_down()
+    }
+
+    fn starts_line(&self, statement: &str) -> bool {
+        statement.get(..statement.len() - self.rest.len()).is_some_and(|before| before.ends_with('\n'))
+    }
+
+    fn skip_between_statements(&mut self) -> Result<Option<Statement<'a>>> {
         loop {
-            self.advance(self.rest.len() - self.rest.trim_start().len());
-            if let Some(length) = self.comment()? {
+            self.advance(
+                self.rest.len() - self.rest.trim_start_matches(|it: char| it.is_whitespace() || it == '\u{feff}').len(),
+            );
+            let line = self.line;
+            if self.starts_undoing() {
+                let undoing = self.rest.split_inclusive('\n').take_while(|line| !is_marker(line.trim(), &UP));
+                self.advance(undoing.map(str::len).sum());
+            } else if let Some(length) = self.comment()? {
+                // mysqldump creates a view inside such comments, as `/*!50001 VIEW name AS ... */`.
+                let code = self.rest.get(..length).and_then(|comment| comment.strip_prefix("/*!")?.strip_suffix("*/"));
+                let text = code.unwrap_or_default().trim_start_matches(|it: char| it.is_ascii_digit() || it == ' ');
                 self.advance(length);
+                if text.starts_with("VIEW ") {
+                    return Ok(Some(Statement { text, line }));
+                }
             } else if self.rest.starts_with(self.delimiter) {
                 self.advance(self.delimiter.len());
-            } else if self.rest.starts_with(['\\', '#']) {
-                self.advance(self.line_length());
+            } else if self.rest.starts_with(['\\', '#', '.']) {
+                let text = self.this_line();
+                self.advance(text.len());
+                if !text.starts_with('#') {
+                    return Ok(Some(Statement { text, line }));
+                }
             } else if self.rest.get(..10).is_some_and(|start| start.eq_ignore_ascii_case("DELIMITER ")) {
-                let line = self.rest.get(..self.line_length()).unwrap_or_default();
-                self.delimiter = line.split_whitespace().nth(1).filter(|delimiter| delimiter.len() < 16).unwrap_or(";");
-                self.advance(line.len());
+                let text = self.this_line();
+                self.delimiter = text.split_whitespace().nth(1).filter(|delimiter| delimiter.len() < 16).unwrap_or(";");
+                self.advance(text.len());
             } else {
-                return Ok(());
+                return Ok(None);
             }
         }
     }
 
     /// The length of the comment that starts here, if one does.
     fn comment(&self) -> Result<Option<usize>> {
-        if self.rest.starts_with("--") || (self.dialect == Dialect::MySql && self.rest.starts_with('#')) {
-            return Ok(Some(self.line_length()));
+        if self.rest.starts_with("--") || (self.engine == Some(Engine::MySql) && self.rest.starts_with('#')) {
+            return Ok(Some(self.this_line().len()));
         }
         if !self.rest.starts_with("/*") {
             return Ok(None);
@@ -110,7 +196,7 @@ impl<'a> Script<'a> {
             let pair = self.rest.as_bytes().get(offset..offset + 2).ok_or_else(|| self.unclosed("comment"))?;
             let step = match pair {
                 b"*/" => -1,
-                b"/*" if self.dialect == Dialect::Postgres => 1,
+                b"/*" if self.engine == Some(Engine::Postgres) => 1,
                 _ => 0,
             };
             depth += step;
@@ -124,9 +210,10 @@ impl<'a> Script<'a> {
         let word = |text: &str| text.find(|next: char| !next.is_alphanumeric() && next != '_').unwrap_or(text.len());
         match self.rest.as_bytes() {
             [b'E' | b'e', b'\'', ..] => self.quoted(1, b'\'', true),
-            [quote @ (b'\'' | b'"'), ..] => self.quoted(0, *quote, self.dialect == Dialect::MySql),
+            [quote @ (b'\'' | b'"'), ..] => self.quoted(0, *quote, self.engine == Some(Engine::MySql)),
             [b'`', ..] => self.quoted(0, b'`', false),
-            [b'$', ..] if self.dialect != Dialect::MySql => {
+            [b'[', ..] if self.engine == Some(Engine::Sqlite) => self.quoted(0, b']', false),
+            [b'$', ..] if self.engine.is_none_or(|engine| engine == Engine::Postgres) && self.delimiter == ";" => {
                 let length = 2 + word(self.rest.get(1..).unwrap_or_default());
                 let Some((tag, body)) = self.rest.split_at_checked(length).filter(|(tag, _)| tag.ends_with('$')) else {
                     return Ok(1);
@@ -155,16 +242,16 @@ impl<'a> Script<'a> {
     }
 
     /// SQL would take it for part of a name.
-    fn lookalike(&self, what: &str) -> ImportError {
-        ImportError::new(format!("line {}", self.line), format!("found {what}")).help("replace it with a plain one")
+    fn lookalike(&self, what: &str) -> Fault {
+        Fault { help: Some("replace it with a plain one"), ..Fault::new(self.line, format!("found {what}")) }
     }
 
-    fn unclosed(&self, what: &str) -> ImportError {
-        ImportError::new(format!("line {}", self.line), format!("the {what} that opens here is never closed"))
+    fn unclosed(&self, what: &str) -> Fault {
+        Fault::new(self.line, format!("the {what} that opens here is never closed"))
     }
 
-    fn line_length(&self) -> usize {
-        self.rest.find('\n').unwrap_or(self.rest.len())
+    fn this_line(&self) -> &'a str {
+        self.rest.lines().next().unwrap_or_default()
     }
 
     fn advance(&mut self, length: usize) {

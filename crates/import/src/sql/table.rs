@@ -1,250 +1,296 @@
-//! One table: its columns and keys, and the changes that statements make to them.
+//! Applies a change to one table's columns, indexes and keys.
 
-use indexmap::IndexMap;
-use sqlparser::ast::{
-    AlterColumnOperation, AlterTableOperation, ColumnDef, ColumnOption, DataType, Expr, ForeignKeyConstraint, Ident,
-    ObjectName, TableConstraint, Value,
-};
+use std::collections::HashSet;
 
-use super::script::Dialect;
-use super::types::SqlType;
+use policy_ir::catalog::{Column, Engine, ForeignKey, Index, IndexKind, Name, Table, TableKind};
+
+use super::change::{Among, Change, ColumnChange};
+use super::column::{Constraint, Definition};
+use super::replay::{Applied, Refusal, Replay};
+use super::tokens::{POSTGRES_NAME_BYTES, Path};
 
 /// No database has wider tables.
 const MAX_TABLE_COLUMNS: usize = 4096;
 
-/// A failure holds its message; the caller knows the line.
-pub(super) type Applied = Result<(), String>;
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct TableName {
-    /// None for the default schema.
-    pub(super) schema: Option<String>,
-    pub(super) name: String,
+/// PostgreSQL's name for a constraint, in which the longer of the two parts gives way.
+fn postgres_name(table: &str, columns: &str, label: &str) -> String {
+    let room = POSTGRES_NAME_BYTES.saturating_sub(label.len() + 1 + usize::from(!columns.is_empty()));
+    let kept = columns.len().min((room / 2).max(room.saturating_sub(table.len())));
+    let parts = [(table, room - kept), (columns, kept), (label, label.len())];
+    let parts = parts.into_iter().filter_map(|(part, most)| part.get(..part.floor_char_boundary(most)));
+    Vec::from_iter(parts.filter(|part| !part.is_empty())).join("_")
 }
 
-impl TableName {
-    /// In lower case, for looking a table up.
-    pub(super) fn of(name: &ObjectName) -> Self {
-        let mut parts = name.0.iter().rev().filter_map(|part| part.as_ident()).map(|part| part.value.to_lowercase());
-        let name = parts.next().unwrap_or_default();
-        Self { name, schema: parts.next().filter(|schema| schema != "public" && schema != "main") }
-    }
+/// The name that the database gives to a constraint, by which a later statement may drop it.
+fn made_up_name(table: &Table, columns: &[String], label: &str, is_mysql: bool) -> String {
+    let names = table.indexes.iter().map(|index| &index.name).chain(table.foreign_keys.iter().map(|key| &key.name));
+    let (taken, table): (HashSet<&String>, _) = (names.collect(), &table.name.name);
+    let (first, all) = (columns.first().map_or("", String::as_str), columns.join("_"));
+    let name = |count: usize| match (is_mysql, label, count) {
+        (true, "pkey", 0) => "PRIMARY".to_owned(),
+        (true, "fkey", _) => format!("{table}_ibfk_{}", count + 1),
+        (true, _, 0) => first.to_owned(),
+        (true, ..) => format!("{first}_{}", count + 1),
+        (false, "pkey", 0) => postgres_name(table, "", label),
+        (false, _, 0) => postgres_name(table, &all, label),
+        (false, ..) => postgres_name(table, &all, &format!("{label}{count}")),
+    };
+    (0..=taken.len()).map(name).find(|name| !taken.contains(name)).unwrap_or_default()
 }
 
-/// A name as the database stores it: PostgreSQL folds those without quotes to lower case.
-pub(super) fn spelling(name: &Ident, dialect: Dialect) -> String {
-    let folds = dialect == Dialect::Postgres && name.quote_style.is_none();
-    if folds { name.value.to_ascii_lowercase() } else { name.value.clone() }
-}
-
-pub(super) struct Table {
-    pub(super) name: TableName,
-    pub(super) line: usize,
-    /// By name in lower case.
-    pub(super) columns: IndexMap<String, Column>,
-    key_constraint: Option<String>,
-}
-
-#[derive(Clone)]
-pub(super) struct Column {
-    pub(super) name: String,
-    pub(super) of: SqlType,
-    pub(super) not_null: bool,
-    pub(super) key: bool,
-    pub(super) generated: bool,
-    pub(super) references: Vec<Reference>,
-}
-
-/// A foreign key of one column.
-#[derive(Clone)]
-pub(super) struct Reference {
-    constraint: String,
-    pub(super) table: TableName,
-    /// In lower case; none for the other table's primary key.
-    pub(super) column: Option<String>,
-}
-
-impl Table {
-    pub(super) fn new(name: TableName, line: usize) -> Self {
-        Self { name, line, columns: IndexMap::new(), key_constraint: None }
-    }
-
-    pub(super) fn add_column(&mut self, definition: &ColumnDef, dialect: Dialect) -> Applied {
-        if self.columns.len() >= MAX_TABLE_COLUMNS {
-            return Err(format!("`{}` has more than {MAX_TABLE_COLUMNS} columns", self.name.name));
-        }
-        let name = spelling(&definition.name, dialect);
-        let of = SqlType::of(&definition.data_type);
-        let column = Column { name, of, not_null: false, key: false, generated: false, references: Vec::new() };
-        if self.columns.insert(column.name.to_lowercase(), column).is_some() {
-            return Err(format!("`{}` already has a column `{}`", self.name.name, definition.name.value));
-        }
-        let options = definition.options.iter().map(|option| (option.name.as_ref(), &option.option));
-        self.define(&definition.name, &definition.data_type, options)
-    }
-
-    fn column(&mut self, name: &Ident) -> Result<&mut Column, String> {
-        let missing = format!("`{}` has no column `{}`", self.name.name, name.value);
-        self.columns.get_mut(&name.value.to_lowercase()).ok_or(missing)
-    }
-
-    /// Gives a column its type and options, in place of those that it had. Its keys stay.
-    fn define<'a>(
-        &mut self,
-        name: &Ident,
-        data_type: &DataType,
-        options: impl Iterator<Item = (Option<&'a Ident>, &'a ColumnOption)>,
-    ) -> Applied {
-        let column = self.column(name)?;
-        column.of = SqlType::of(data_type);
-        (column.not_null, column.generated) = (column.of == SqlType::Serial, column.of == SqlType::Serial);
-        for (constraint, option) in options {
-            let column = self.column(name)?;
-            match option {
-                ColumnOption::NotNull => column.not_null = true,
-                ColumnOption::Default(value) => column.generated |= !is_null(value),
-                ColumnOption::Generated { .. } | ColumnOption::Identity(_) => column.generated = true,
-                ColumnOption::DialectSpecific(tokens) => {
-                    column.generated |=
-                        tokens.iter().any(|token| token.to_string().to_uppercase().ends_with("INCREMENT"));
-                }
-                ColumnOption::PrimaryKey(_) => self.add_key(name, constraint)?,
-                ColumnOption::ForeignKey(key) => self.add_reference(name, constraint, key)?,
-                _ => {}
+impl Replay {
+    pub fn change(&mut self, number: usize, change: Change, place: &str) -> Applied {
+        let table = self.table(number)?;
+        let (name, size) =
+            (table.name.clone(), table.columns.len() + 8 * (table.indexes.len() + table.foreign_keys.len()));
+        let is_unlisted = table.kind == TableKind::Unlisted;
+        self.spend(size, 0)?;
+        match change {
+            Change::Rename(Path { schema, name: new }) => {
+                self.rename(number, &self.in_schema(schema.as_ref().unwrap_or(&name.schema), &new))
             }
+            Change::SetSchema(schema) => self.rename(number, &self.in_schema(&schema, &name.name)),
+            Change::Constrain(Constraint::Index { name, .. }) if is_unlisted => {
+                self.constrain(number, Constraint::Index { name, kind: IndexKind::Plain, columns: Vec::new() })
+            }
+            Change::Nothing => Ok(()),
+            _ if is_unlisted => Ok(()),
+            Change::Column(change) => self.change_column(number, change, place),
+            Change::Constrain(constraint) => self.constrain(number, constraint),
+            Change::Promote { index, name, kind } => {
+                let indexes = &mut self.table(number)?.indexes;
+                let found = indexes.extract_if(.., |it| it.name.eq_ignore_ascii_case(&index)).next();
+                let columns = found.ok_or_else(|| Refusal::Unknown(format!("there is no index `{index}`")))?.columns;
+                self.constrain(number, Constraint::Index { name: name.or(Some(index)), kind, columns })
+            }
+            Change::DropConstraint { name, among, if_exists } => self.drop_constraint(number, &name, among, if_exists),
+            Change::DropPrimaryKey => {
+                self.table(number).map(|table| table.indexes.retain(|it| it.kind != IndexKind::Primary))
+            }
+            Change::RenameConstraint { old, new } => {
+                let Table { indexes, foreign_keys, .. } = self.table(number)?;
+                let names =
+                    indexes.iter_mut().map(|it| &mut it.name).chain(foreign_keys.iter_mut().map(|it| &mut it.name));
+                names.filter(|name| name.eq_ignore_ascii_case(&old)).take(1).for_each(|name| name.clone_from(&new));
+                Ok(())
+            }
+            Change::Copy { from, with_defaults, with_indexes } => {
+                self.copy(number, self.find(&from)?, with_defaults, with_indexes)
+            }
+            Change::Attach(partition) => {
+                let partition = self.find(&partition)?;
+                self.heirs.entry(number).or_default().push(partition);
+                self.table(partition).map(|table| table.kind = TableKind::Partition)
+            }
+            Change::Detach(partition) => self.disinherit(number, self.find(&partition)?),
+            Change::Leave(parent) => self.disinherit(self.find(&parent)?, number),
+        }
+    }
+
+    fn disinherit(&mut self, parent: usize, heir: usize) -> Applied {
+        self.heirs.entry(parent).or_default().retain(|other| *other != heir);
+        let table = self.table(heir)?;
+        if table.kind == TableKind::Partition {
+            table.kind = TableKind::Plain;
         }
         Ok(())
     }
 
-    fn add_key(&mut self, column: &Ident, constraint: Option<&Ident>) -> Applied {
-        self.key_constraint = Some(constraint_name(constraint, &[&self.name.name, "pkey"]));
-        self.column(column)?.key = true;
+    /// The tables that get the changes to this one's columns.
+    pub fn descendants(&mut self, number: usize) -> Applied<Vec<usize>> {
+        let (mut found, mut seen, mut next) = (vec![number], HashSet::from([number]), 0);
+        while let Some(parent) = found.get(next) {
+            found.extend(self.heirs.get(parent).into_iter().flatten().filter(|heir| seen.insert(**heir)));
+            next += 1;
+        }
+        self.spend(16 * found.len(), 0)?;
+        Ok(found.split_off(1))
+    }
+
+    /// Adds the other table's columns, except for those that this one has.
+    pub fn copy(&mut self, number: usize, from: usize, with_defaults: bool, with_indexes: bool) -> Applied {
+        let Table { columns, indexes, kind, .. } = self.table(from)?.clone();
+        self.spend(16 * columns.len(), columns.len())?;
+        let table = self.table(number)?;
+        let own: HashSet<String> = table.columns.iter().map(|column| column.name.clone()).collect();
+        let columns = columns.into_iter().filter(|column| !own.contains(&column.name));
+        table.columns.extend(columns.map(|it| Column { is_generated: it.is_generated && with_defaults, ..it }));
+        if kind == TableKind::Unlisted {
+            table.kind = kind;
+        }
+        let copy = |Index { kind, columns, .. }| Change::Constrain(Constraint::Index { name: None, kind, columns });
+        indexes.into_iter().filter(|_| with_indexes).try_for_each(|index| self.change(number, copy(index), ""))
+    }
+
+    fn position(&self, number: usize, name: &str) -> Option<usize> {
+        self.tables.get(&number)?.columns.iter().position(|column| self.catalog.is_same_column(&column.name, name))
+    }
+
+    fn column(&mut self, number: usize, name: &str) -> Applied<&mut Column> {
+        let position = self.position(number, name);
+        let Table { name: table, columns, .. } = self.table(number)?;
+        let column = position.and_then(|position| columns.get_mut(position));
+        column.ok_or_else(|| Refusal::Conflict(format!("`{table}` has no column `{name}`")))
+    }
+
+    fn ensure_free(&mut self, number: usize, name: &str) -> Applied {
+        match self.position(number, name) {
+            Some(_) => Err(Refusal::Conflict(format!("`{}` already has a column `{name}`", self.table(number)?.name))),
+            None => Ok(()),
+        }
+    }
+
+    fn change_column(&mut self, number: usize, change: ColumnChange, place: &str) -> Applied {
+        match change {
+            ColumnChange::Add { definition, if_new: true } if self.position(number, &definition.name).is_some() => {}
+            ColumnChange::Add { definition, .. } => {
+                self.ensure_free(number, &definition.name)?;
+                self.spend(0, 1)?;
+                let table = self.table(number)?;
+                if table.columns.len() >= MAX_TABLE_COLUMNS {
+                    return Err(Refusal::Limit(format!("`{}` has more than {MAX_TABLE_COLUMNS} columns", table.name)));
+                }
+                table.columns.push(Column { name: definition.name.clone(), ..Column::default() });
+                self.redefine(number, definition, place)?;
+            }
+            ColumnChange::Redefine { old, definition } => {
+                self.rename_column(number, &old, &definition.name)?;
+                self.redefine(number, definition, place)?;
+            }
+            ColumnChange::Drop { name, if_exists: true } if self.position(number, &name).is_none() => {}
+            ColumnChange::Drop { name, .. } => self.drop_column(number, &name)?,
+            ColumnChange::Rename { old, new } => self.rename_column(number, &old, &new)?,
+            ColumnChange::SetType(name, of) => {
+                let of = self.resolve(&of).of;
+                let column = self.column(number, &name)?;
+                (column.of, column.place) = (of, place.to_owned());
+            }
+            ColumnChange::SetNullable(name, is_nullable) => {
+                let column = self.column(number, &name)?;
+                (column.is_nullable, column.place) = (is_nullable, place.to_owned());
+            }
+            ColumnChange::SetGenerated(name, is_generated) => self.column(number, &name)?.is_generated = is_generated,
+        }
         Ok(())
     }
 
-    fn add_reference(&mut self, column: &Ident, constraint: Option<&Ident>, key: &ForeignKeyConstraint) -> Applied {
-        let reference = Reference {
-            constraint: constraint_name(constraint, &[&self.name.name, &column.value, "fkey"]),
-            table: TableName::of(&key.foreign_table),
-            column: key.referred_columns.first().map(|column| column.value.to_lowercase()),
+    /// Gives a column its type and clauses, in place of those that it had. Its keys stay.
+    fn redefine(&mut self, number: usize, definition: Definition, place: &str) -> Applied {
+        let Definition { name, of, is_required, is_generated, constraints } = definition;
+        let (defined, is_key) = (self.resolve(&of), self.table(number)?.primary_key().contains(&name));
+        let column = self.column(number, &name)?;
+        *column = Column {
+            name,
+            of: defined.of,
+            is_nullable: !(is_required || defined.is_required || is_key),
+            is_generated: is_generated || defined.is_generated,
+            place: place.to_owned(),
         };
-        self.column(column)?.references.push(reference);
-        Ok(())
+        constraints.into_iter().try_for_each(|constraint| self.change(number, Change::Constrain(constraint), place))
     }
 
-    pub(super) fn constrain(&mut self, constraint: &TableConstraint) -> Applied {
+    fn rename_column(&mut self, number: usize, old: &str, new: &str) -> Applied {
+        let old = self.column(number, old)?.name.clone();
+        if old == new {
+            return Ok(());
+        }
+        if !self.catalog.is_same_column(&old, new) {
+            self.ensure_free(number, new)?;
+        }
+        let rename =
+            |names: &mut Vec<String>| names.iter_mut().filter(|it| **it == old).for_each(|it| new.clone_into(it));
+        new.clone_into(&mut self.column(number, &old)?.name);
+        let table = self.table(number)?;
+        table.indexes.iter_mut().for_each(|index| rename(&mut index.columns));
+        table.foreign_keys.iter_mut().for_each(|key| rename(&mut key.columns));
+        let table = table.name.clone();
+        self.revise_references(&table, |key| {
+            rename(&mut key.referred);
+            true
+        })
+    }
+
+    pub fn drop_column(&mut self, number: usize, name: &str) -> Applied {
+        let (name, is_mysql) = (self.column(number, name)?.name.clone(), self.is(Engine::MySql));
+        let table = self.table(number)?;
+        table.columns.retain(|column| column.name != name);
+        table.foreign_keys.retain(|key| !key.columns.contains(&name));
+        // MySQL keeps an index on its other columns.
+        table.indexes.retain_mut(|index| {
+            index.columns.extract_if(.., |column| *column == name).count() == 0
+                || (is_mysql && !index.columns.is_empty())
+        });
+        let table = table.name.clone();
+        self.revise_references(&table, |key| !key.referred.contains(&name))
+    }
+
+    fn spellings(&mut self, number: usize, names: &[String]) -> Applied<Vec<String>> {
+        let width = self.table(number)?.columns.len();
+        self.spend(width * names.len(), 0)?;
+        names.iter().map(|name| Ok(self.column(number, name)?.name.clone())).collect()
+    }
+
+    fn constrain(&mut self, number: usize, constraint: Constraint) -> Applied {
+        let is_mysql = self.catalog.engines.first() == Some(&Engine::MySql);
         match constraint {
-            TableConstraint::PrimaryKey(key) => key.columns.iter().try_for_each(|part| match &part.column.expr {
-                Expr::Identifier(column) => self.add_key(column, key.name.as_ref()),
-                // MySQL's key on a prefix, as in `name(20)`.
-                other => self.add_key(&Ident::new(leading_name(&other.to_string())), key.name.as_ref()),
-            }),
-            TableConstraint::ForeignKey(key) => match key.columns.as_slice() {
-                [column] => self.add_reference(column, key.name.as_ref(), key),
-                _ => Ok(()),
-            },
-            _ => Ok(()),
-        }
-    }
-
-    pub(super) fn alter(
-        &mut self,
-        operation: &AlterTableOperation,
-        dialect: Dialect,
-        notes: &mut Vec<String>,
-    ) -> Applied {
-        use AlterTableOperation as Operation;
-        let unnamed = |option| (None, option);
-        match operation {
-            Operation::AddColumn { if_not_exists: true, column_def, .. } if self.column(&column_def.name).is_ok() => {}
-            Operation::AddColumn { column_def, .. } => self.add_column(column_def, dialect)?,
-            Operation::AddConstraint { constraint, .. } => self.constrain(constraint)?,
-            Operation::DropColumn { column_names, if_exists, .. } => {
-                for name in column_names {
-                    if !if_exists {
-                        self.column(name)?;
+            Constraint::Index { name, kind, columns } => {
+                let columns = self.spellings(number, &columns)?;
+                let table = self.table(number)?;
+                let label = match kind {
+                    IndexKind::Primary if !table.primary_key().is_empty() => {
+                        return Err(Refusal::Conflict(format!("`{}` already has a primary key", table.name)));
                     }
-                    self.columns.shift_remove(&name.value.to_lowercase());
+                    IndexKind::Primary => "pkey",
+                    IndexKind::Unique => "key",
+                    IndexKind::Plain => "idx",
+                };
+                let keys =
+                    table.columns.iter_mut().filter(|it| kind == IndexKind::Primary && columns.contains(&it.name));
+                keys.for_each(|column| column.is_nullable = false);
+                let name = name.unwrap_or_else(|| made_up_name(table, &columns, label, is_mysql));
+                table.indexes.push(Index { name, kind, columns });
+            }
+            Constraint::ForeignKey { name, columns, table, referred } => {
+                let columns = self.spellings(number, &columns)?;
+                let (parent, referred) = self.referred(number, &table, referred)?;
+                let makes_index = self.is(Engine::MySql);
+                let table = self.table(number)?;
+                if table.foreign_keys.iter().any(|key| Some(&key.name) == name.as_ref() && key.columns == columns) {
+                    return Ok(());
                 }
+                if makes_index && !table.indexes.iter().any(|index| index.columns.starts_with(&columns)) {
+                    let name = name.clone().unwrap_or_else(|| made_up_name(table, &columns, "idx", true));
+                    table.indexes.push(Index { name, kind: IndexKind::Plain, columns: columns.clone() });
+                }
+                let name = name.unwrap_or_else(|| made_up_name(table, &columns, "fkey", is_mysql));
+                table.foreign_keys.push(ForeignKey { name, columns, table: parent, referred });
             }
-            Operation::RenameColumn { old_column_name, new_column_name } => {
-                self.rename_column(old_column_name, new_column_name, dialect)?;
-            }
-            Operation::ChangeColumn { old_name, new_name, data_type, options, .. } => {
-                self.rename_column(old_name, new_name, dialect)?;
-                self.define(new_name, data_type, options.iter().map(unnamed))?;
-            }
-            Operation::ModifyColumn { col_name, data_type, options, .. } => {
-                self.define(col_name, data_type, options.iter().map(unnamed))?;
-            }
-            Operation::AlterColumn { column_name, op } => self.column(column_name)?.alter(op),
-            Operation::DropPrimaryKey { .. } => self.drop_key(),
-            Operation::DropConstraint { name, .. } => drop(self.drop_constraint(name)),
-            Operation::DropForeignKey { name, .. } if self.drop_constraint(name) => {}
-            Operation::DropForeignKey { .. } | Operation::RenameConstraint { .. } | Operation::SwapWith { .. } => {
-                notes.push(format!("`{operation}` is not applied, so check the model of `{}` by hand", self.name.name));
-            }
-            _ => {}
         }
         Ok(())
     }
 
-    fn rename_column(&mut self, old: &Ident, new: &Ident, dialect: Dialect) -> Applied {
-        self.column(old)?.name = spelling(new, dialect);
-        let index = self.columns.get_index_of(&old.value.to_lowercase()).unwrap_or_default();
-        let renamed = self.columns.replace_index(index, new.value.to_lowercase());
-        renamed.map(drop).map_err(|_| format!("`{}` already has a column `{}`", self.name.name, new.value))
+    /// What a new foreign key leads to. MySQL and SQLite let it name a table that is yet to come.
+    fn referred(&mut self, child: usize, path: &Path, columns: Vec<String>) -> Applied<(Name, Vec<String>)> {
+        let own_schema = self.table(child)?.name.schema.clone();
+        let schema = path.schema.clone().or((!self.is(Engine::Postgres)).then_some(own_schema));
+        let path = Path { schema, name: path.name.clone() };
+        let Ok(parent) = self.find(&path) else { return Ok((self.new_name(&path), columns)) };
+        let columns = if columns.is_empty() { self.table(parent)?.primary_key().to_vec() } else { columns };
+        let columns = self.spellings(parent, &columns).unwrap_or(columns);
+        Ok((self.table(parent)?.name.clone(), columns))
     }
 
-    fn drop_key(&mut self) {
-        for column in self.columns.values_mut().filter(|column| column.key) {
-            (column.key, column.not_null) = (false, true);
+    fn drop_constraint(&mut self, number: usize, name: &str, among: Among, if_exists: bool) -> Applied {
+        let Table { indexes, foreign_keys, name: table, .. } = self.table(number)?;
+        let is_it = |other: &str| other.eq_ignore_ascii_case(name);
+        let is_dropped = (among != Among::Indexes && foreign_keys.extract_if(.., |it| is_it(&it.name)).count() > 0)
+            || (among != Among::ForeignKeys && indexes.extract_if(.., |it| is_it(&it.name)).count() > 0);
+        // The names of checks are not kept.
+        let may_be_check =
+            among == Among::All && !name.trim_end_matches(|it: char| it.is_ascii_digit()).ends_with("key");
+        if is_dropped || if_exists || may_be_check {
+            return Ok(());
         }
-    }
-
-    /// Whether it was a foreign key.
-    fn drop_constraint(&mut self, name: &Ident) -> bool {
-        let name = name.value.to_lowercase();
-        if self.key_constraint.as_ref() == Some(&name) {
-            self.drop_key();
-        }
-        let dropped = self
-            .columns
-            .values_mut()
-            .map(|column| column.references.extract_if(.., |reference| reference.constraint == name).count());
-        dropped.sum::<usize>() > 0
-    }
-}
-
-impl Column {
-    fn alter(&mut self, operation: &AlterColumnOperation) {
-        match operation {
-            AlterColumnOperation::SetNotNull => self.not_null = true,
-            AlterColumnOperation::DropNotNull => self.not_null = false,
-            AlterColumnOperation::SetDefault { value } => self.generated = !is_null(value),
-            AlterColumnOperation::DropDefault => self.generated = false,
-            AlterColumnOperation::AddGenerated { .. } => self.generated = true,
-            AlterColumnOperation::SetDataType { data_type, .. } => self.of = SqlType::of(data_type),
-            AlterColumnOperation::GenericOptions { .. } => {}
-        }
-    }
-}
-
-/// The given name, or the one that PostgreSQL makes up.
-fn constraint_name(given: Option<&Ident>, parts: &[&str]) -> String {
-    given.map_or_else(|| parts.join("_"), |name| name.value.clone()).to_lowercase()
-}
-
-fn leading_name(text: &str) -> &str {
-    text.split(['(', ' ']).next().unwrap_or(text).trim_matches(['`', '"', '\''])
-}
-
-fn is_null(value: &Expr) -> bool {
-    match value {
-        Expr::Value(value) => value.value == Value::Null,
-        Expr::Cast { expr, .. } | Expr::Nested(expr) => {
-            matches!(&**expr, Expr::Value(value) if value.value == Value::Null)
-        }
-        _ => false,
+        Err(Refusal::Unknown(format!("`{table}` has no index or key `{name}`")))
     }
 }

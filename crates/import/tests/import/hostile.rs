@@ -143,9 +143,9 @@ fn limits_give_a_short_refusal_on_a_small_stack() {
             json!({"authorize": {"a.".repeat(100_000) + "a": 1}, "collections": {"a": {}}}).to_string(),
             "more than 16 names",
         ),
-        (Sql, default("(".repeat(50_000)), "nested too deeply"),
-        (Sql, default("1+".repeat(120_000)), "expected an expression"),
-        (Sql, default("1+".repeat(200_000)), "longer than 256 KiB"),
+        (Sql, default("(".repeat(50_000)), "brackets of this statement do not pair up"),
+        (Sql, default("1+".repeat(600_000)), "longer than 1 MiB"),
+        (Sql, format!("CREATE TABLE a ({});", (0..4097).map(|n| format!("c{n} INT,")).collect::<String>()), "4096"),
     ];
     let refuse_all =
         move || cases.iter().for_each(|(system, source, message)| assert_refused(*system, source, message));

@@ -4,6 +4,7 @@
 
 mod acl;
 mod autoserver;
+mod differences;
 mod hostile;
 mod platformatic;
 mod sql;

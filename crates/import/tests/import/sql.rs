@@ -1,14 +1,188 @@
 //! SQL schemas.
 
 use policy_import::System::Sql;
+use policy_import::{import, read_sql};
+use policy_ir::catalog::Engine::{self, MySql, Postgres, Sqlite};
 
 use crate::support::{Migrated, assert_refused};
 
+pub const SAMPLES: [(&str, Engine, &str); 8] = [
+    ("postgres", Postgres, include_str!("dumps/postgres.sql")),
+    ("mysql", MySql, include_str!("dumps/mysql.sql")),
+    ("sqlite", Sqlite, include_str!("dumps/sqlite.sql")),
+    ("rails", Postgres, include_str!("dumps/rails.sql")),
+    ("django", MySql, include_str!("dumps/django.sql")),
+    ("prisma", Sqlite, include_str!("dumps/prisma.sql")),
+    ("drizzle", Postgres, include_str!("dumps/drizzle.sql")),
+    ("supabase", Postgres, include_str!("dumps/supabase.sql")),
+];
+
+fn report(script: &str) -> String {
+    Migrated::new(Sql, script).report()
+}
+
+/// Each script must end where the second of its pair does, with no warning.
+fn assert_same_ends(start: &str, pairs: &[(&str, &str)]) {
+    for (script, last) in pairs {
+        let found = report(&format!("{start}\n{script}"));
+        assert_eq!(found, report(&format!("{start}\n{last}")), "{script}");
+        assert!(found.ends_with("--- warnings\n"), "{script}\n{found}");
+    }
+}
+
 #[test]
 fn whole_dumps_become_models() {
-    insta::assert_snapshot!("postgres", Migrated::new(Sql, include_str!("dumps/postgres.sql")).report());
-    insta::assert_snapshot!("mysql", Migrated::new(Sql, include_str!("dumps/mysql.sql")).report());
-    insta::assert_snapshot!("sqlite", Migrated::new(Sql, include_str!("dumps/sqlite.sql")).report());
+    for (name, _, script) in SAMPLES {
+        insta::assert_snapshot!(name, report(script));
+    }
+}
+
+#[test]
+fn the_database_is_told_from_code_alone() {
+    let engines =
+        |script: &str| read_sql(&[(String::new(), script.to_owned())], None).unwrap().catalog().engines.clone();
+    for (name, engine, script) in SAMPLES {
+        assert_eq!(engines(script), [engine], "{name}");
+    }
+    let plain = "-- no AUTOINCREMENT\nCREATE TABLE t (serial INT, datetime TEXT DEFAULT 'ENGINE = x');";
+    assert_eq!(engines(plain), [Postgres, MySql, Sqlite]);
+    assert_eq!(engines("CREATE TABLE \"T\" (at TIMESTAMP(3))"), [Postgres]);
+    assert_eq!(engines("CREATE TABLE `t` (`id` text PRIMARY KEY NOT NULL)"), [Sqlite]);
+    assert_eq!(engines("CREATE TABLE t (at DATETIME)"), [MySql, Sqlite]);
+}
+
+#[test]
+fn what_depends_on_an_unknown_database_is_the_safe_choice() {
+    let script = "CREATE TABLE Items (id int PRIMARY KEY, code char(4) NOT NULL, score real NOT NULL)";
+    let found = report(script);
+    for part in ["id: Int key\n", "code: String stored padded\n", "score: Float\n", "stored single", "keep their case"]
+    {
+        assert!(found.contains(part), "{part}\n{found}");
+    }
+    let told = read_sql(&[(String::new(), script.to_owned())], Some(Postgres)).unwrap().import().unwrap();
+    assert!(told.policy.contains("table \"items\"") && told.policy.contains("score: Float stored single"));
+    assert_eq!(told.warnings, []);
+}
+
+#[test]
+fn a_foreign_key_stays_with_what_it_was_declared_on() {
+    let start = "CREATE TABLE a (id serial PRIMARY KEY);";
+    assert_same_ends(start, &[
+        (
+            "CREATE TABLE b (a_id int REFERENCES a); ALTER TABLE a RENAME TO c; CREATE TABLE a (id int PRIMARY KEY)",
+            "ALTER TABLE a RENAME TO c; CREATE TABLE b (a_id int REFERENCES c); CREATE TABLE a (id int PRIMARY KEY)",
+        ),
+        (
+            "CREATE TABLE b (a_id int REFERENCES a); DROP TABLE a CASCADE; CREATE TABLE a (id int PRIMARY KEY)",
+            "DROP TABLE a; CREATE TABLE b (a_id int); CREATE TABLE a (id int PRIMARY KEY)",
+        ),
+        (
+            "CREATE TABLE b (x int REFERENCES a (id)); ALTER TABLE a RENAME id TO n; ALTER TABLE b RENAME x TO a_id",
+            "ALTER TABLE a RENAME id TO n; CREATE TABLE b (a_id int REFERENCES a (n))",
+        ),
+        (
+            "CREATE TABLE b (a_id int REFERENCES a); ALTER TABLE a SET SCHEMA s; ALTER SCHEMA s RENAME TO t",
+            "ALTER TABLE a SET SCHEMA t; CREATE TABLE b (a_id int REFERENCES t.a)",
+        ),
+        (
+            "SET search_path = s, public; CREATE TABLE b (a_id int REFERENCES a)",
+            "CREATE TABLE s.b (a_id int REFERENCES public.a)",
+        ),
+        (
+            "CREATE TABLE b (a_id int REFERENCES a); ALTER TABLE b RENAME CONSTRAINT b_a_id_fkey TO k;
+             ALTER TABLE b RENAME TO c; ALTER TABLE c DROP CONSTRAINT k",
+            "CREATE TABLE c (a_id int)",
+        ),
+        (
+            "CREATE TABLE subscription_renewal_reminder_deliveries (originating_notification_channel_id int REFERENCES a);
+             ALTER TABLE subscription_renewal_reminder_deliveries
+               DROP CONSTRAINT subscription_renewal_reminder_originating_notification_cha_fkey",
+            "CREATE TABLE subscription_renewal_reminder_deliveries (originating_notification_channel_id int)",
+        ),
+        (
+            "CREATE TABLE b (a_id int REFERENCES a); CREATE UNIQUE INDEX i ON b (a_id); ALTER INDEX i RENAME TO j;
+             DROP INDEX j; CREATE UNIQUE INDEX ON b (a_id) WHERE a_id > 0",
+            "CREATE TABLE b (a_id int REFERENCES a)",
+        ),
+    ]);
+    assert_same_ends(
+        "CREATE TABLE a (id int PRIMARY KEY) ENGINE=InnoDB;",
+        &[(
+            "CREATE TABLE b (a_id int, FOREIGN KEY (a_id) REFERENCES a (id)); RENAME TABLE b TO c;
+         ALTER TABLE c DROP FOREIGN KEY c_ibfk_1, DROP INDEX a_id, ADD (x int, y int), DROP y",
+            "CREATE TABLE c (a_id int, x int)",
+        )],
+    );
+    assert_same_ends(
+        "PRAGMA foreign_keys = OFF; CREATE TABLE b (a_id int REFERENCES a);",
+        &[(
+            "CREATE TABLE a (id int PRIMARY KEY); PRAGMA legacy_alter_table = ON; ALTER TABLE a RENAME TO old;
+         CREATE TABLE a (id int PRIMARY KEY, x int); DROP TABLE old",
+            "CREATE TABLE a (id int PRIMARY KEY, x int)",
+        )],
+    );
+}
+
+#[test]
+fn types_and_parents_pass_their_changes_on() {
+    assert_same_ends("CREATE TYPE e AS ENUM ('a', 'b');", &[
+        (
+            "CREATE TABLE t (x e); CREATE TYPE e_new AS ENUM ('a'); ALTER TABLE t ALTER x TYPE e_new USING x::text::e_new;
+             ALTER TYPE e RENAME TO e_old; ALTER TYPE e_new RENAME TO e; DROP TYPE e_old",
+            "DROP TYPE e; CREATE TYPE e AS ENUM ('a'); CREATE TABLE t (x e)",
+        ),
+        ("CREATE TABLE t (x e, y int); DROP TYPE e CASCADE", "CREATE TABLE t (y int)"),
+        (
+            "CREATE TABLE p (x int); CREATE TABLE c () INHERITS (p); ALTER TABLE p ADD y e, ALTER x SET NOT NULL",
+            "CREATE TABLE p (x int NOT NULL, y e); CREATE TABLE c (x int NOT NULL, y e)",
+        ),
+    ]);
+}
+
+#[test]
+fn only_the_up_half_of_a_migration_is_read() {
+    let expected = report("CREATE TABLE a (x INT, y INT)");
+    assert_eq!(report("CREATE TABLE a (x INT);\n-- down\nALTER TABLE a ADD y INT"), expected);
+    for (up, down) in [
+        ("-- +goose Up", "-- +goose Down"),
+        ("-- migrate:up transaction:false", "-- migrate:down transaction:false"),
+        ("-- +migrate Up", "-- +migrate Down"),
+        ("# --- !Ups", "# --- !Downs"),
+        ("-- Up Migration", "-- Down Migration"),
+        ("-- Up", "-- Down"),
+    ] {
+        let script = format!(
+            "{up}\nCREATE TABLE a (x INT)\n{down}\nDROP TABLE a;\n\
+             {up}\n-- down the road, drop it\nALTER TABLE a ADD y INT;\n{down}\nALTER TABLE a DROP y;"
+        );
+        assert_eq!(report(&script), expected, "{script}");
+    }
+}
+
+#[test]
+fn an_unknown_clause_costs_only_itself() {
+    let script =
+        "CREATE TABLE a (\n  id serial PRIMARY KEY,\n  b text SHINY (1) NOT NULL,\n  CONSTRAINT c WOBBLE,\n  d int\n);
+        ALTER TABLE a POLISH, ADD e int";
+    let clean = import(Sql, "CREATE TABLE a (id serial PRIMARY KEY, b text NOT NULL, d int, e int)", None).unwrap();
+    let found = import(Sql, script, None).unwrap();
+    assert_eq!(found.policy, clean.policy);
+    let said = |line, clause| format!("line {line}: `{clause}` is not understood, so it is passed over");
+    let warnings = Vec::from_iter(found.warnings.iter().map(ToString::to_string));
+    assert_eq!(warnings, [said(3, "shiny (1)"), said(4, "constraint c wobble"), said(7, "polish")]);
+}
+
+#[test]
+fn the_body_of_a_trigger_is_no_statement() {
+    assert_same_ends(
+        "CREATE TABLE a (id INT) ENGINE=InnoDB;",
+        &[(
+            "CREATE DEFINER = CURRENT_USER TRIGGER t BEFORE INSERT ON a FOR EACH ROW BEGIN
+           IF NEW.end > 0 THEN SET NEW.id = CASE WHEN 1 THEN 2 END; END IF; DROP TABLE a;
+         END; ALTER TABLE a ADD b INT",
+            "ALTER TABLE a ADD b INT",
+        )],
+    );
 }
 
 #[test]
@@ -19,6 +193,7 @@ fn migrations_end_where_the_final_schema_does() {
         CREATE TABLE teams (id INT PRIMARY KEY);
         CREATE TABLE base (Id TEXT, old INT DEFAULT 1, mood mood NOT NULL);
         CREATE TABLE drafts (team_id INT REFERENCES teams) INHERITS (base);
+        ALTER TABLE drafts NO INHERIT base;
         DROP TABLE gone, base;
         ALTER TABLE drafts ALTER COLUMN id TYPE BIGINT USING id::bigint, ADD PRIMARY KEY (id);
         ALTER TABLE drafts ALTER old DROP DEFAULT, ALTER old SET NOT NULL, ALTER mood DROP NOT NULL;
@@ -56,7 +231,18 @@ fn changes_that_are_not_applied_are_reported() {
     for change in [
         "ALTER TABLE notes ADD COLUMN a b c d",
         "ALTER TABLE others ADD COLUMN a INT",
-        "DO $$ BEGIN ALTER TABLE notes DROP COLUMN id; END $$",
+        "ALTER TABLE notes ADD a INT DEFAULT 0 b TEXT",
+        "ALTER TABLE notes ADD a INT NOT",
+        "CREATE TABLE pins (a INT REFERENCES others)",
+        "ALTER TABLE notes DROP CONSTRAINT notes_id_fkey",
+        "DO $$ BEGIN IF random() > 0.5 THEN ALTER TABLE notes ADD a INT; END IF; END $$",
+        "DO $$ BEGIN IF EXISTS (SELECT 'notes') THEN NULL; ELSE DROP TABLE notes; END IF; END $$",
+        "DO $$ BEGIN FOR n IN 1..2 LOOP CREATE TABLE t (); END LOOP; END $$",
+        "DO $$ BEGIN EXECUTE format('ALTER TABLE %I ADD a INT', 'notes'); END $$",
+        "CREATE PROCEDURE p() AS $$ ALTER TABLE notes ADD a INT $$ LANGUAGE sql; CALL p()",
+        "BEGIN; ALTER TABLE notes ADD a INT; ROLLBACK",
+        "\\i more.sql",
+        "/*!50001 CREATE ALGORITHM=UNDEFINED */ /*!50001 VIEW `v` AS select 1 */",
         "CREATE TABLE copies AS SELECT * FROM notes",
     ] {
         let warnings = Migrated::new(Sql, &format!("CREATE TABLE notes (id INT);\n{change};")).warnings();
@@ -67,7 +253,11 @@ fn changes_that_are_not_applied_are_reported() {
 #[test]
 fn faults_name_their_line() {
     for (script, message) in [
-        ("CREATE TABLE a (\n  id INT,\n  b INT NOT\n);", "line 3: expected"),
+        ("CREATE TABLE a (\n  id INT,\n  b CHAR(3\n);", "line 1: the brackets of this statement do not pair up"),
+        (
+            "CREATE TABLE a (id INT);\nCREATE TRIGGER t BEGIN SELECT 1;",
+            "line 2: a `BEGIN` in this statement has no `END`",
+        ),
         ("CREATE TABLE a (id INT)\nCREATE TABLE b (id INT);", "line 2: expected the end of the statement"),
         (
             "CREATE TABLE a (id INT);\nCRATE TABLE b (id INT);",

@@ -11,6 +11,7 @@ mod masked;
 mod outcome;
 mod policy;
 mod request;
+mod schema;
 mod shared;
 mod sql;
 

@@ -1,0 +1,93 @@
+//! Finds the statements in a `DO` block, and how sure it is that each runs.
+
+use super::script::words;
+use super::tokens::{Kind, Token, Tokens};
+
+/// Whether a statement runs, from the surest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Reach {
+    Always,
+    /// It runs unless it is done already or has nothing to work on.
+    Guarded,
+    /// It stands after `THEN`, under a condition that cannot be judged here.
+    Likely,
+    /// It stands after `ELSE`, in a loop or in a handler.
+    Unknown,
+}
+
+enum Frame {
+    Begin,
+    /// The strings in its condition, if that tests whether something exists.
+    If(Vec<String>),
+    Other,
+}
+
+/// The control structures that are open.
+pub(super) struct Block {
+    frames: Vec<Frame>,
+    has_handler: bool,
+}
+
+/// No statement that is nested deeper is applied.
+const MAX_FRAMES: usize = 64;
+
+impl Block {
+    pub fn new(body: &str) -> Self {
+        let has_handler = words(body).zip(words(body).skip(1)).any(|(one, next)| one == "EXCEPTION" && next == "WHEN");
+        Self { frames: Vec::new(), has_handler }
+    }
+
+    /// Passes the control words at the start of what stands between two semicolons.
+    pub fn pass_control(&mut self, tokens: &mut Tokens<'_>) {
+        loop {
+            let frame = if tokens.eat("BEGIN") {
+                Frame::Begin
+            } else if tokens.eat("END") {
+                self.frames.pop();
+                return *tokens = Tokens(&[]);
+            } else if tokens.eat("IF") {
+                let condition = tokens.until("THEN").0;
+                let tests_existence =
+                    condition.iter().any(|it| it.is("EXISTS") || it.is("to_regclass") || it.is("to_regtype"));
+                let strings = condition.iter().filter(|token| tests_existence && token.kind == Kind::Text).take(16);
+                Frame::If(strings.filter_map(|token| words(&token.text).last()).collect())
+            } else if tokens.starts_with("ELSE|ELSIF|ELSEIF|EXCEPTION|WHEN") {
+                self.frames.pop();
+                if !tokens.eat("ELSE") {
+                    tokens.until("THEN");
+                }
+                Frame::Other
+            } else if tokens.starts_with("FOR|FOREACH|WHILE|LOOP|CASE") {
+                tokens.until("LOOP|THEN");
+                tokens.eat("LOOP");
+                Frame::Other
+            } else if tokens.eat("DECLARE") {
+                continue;
+            } else if tokens.eat("<<") {
+                tokens.until("BEGIN|DECLARE|FOR|FOREACH|WHILE|LOOP");
+                continue;
+            } else {
+                return;
+            };
+            tokens.eat("THEN");
+            self.frames.push(frame);
+        }
+    }
+
+    pub fn reach(&self, statement: &[Token]) -> Reach {
+        let is_named =
+            |string: &String| statement.iter().any(|token| words(&token.text).last().as_ref() == Some(string));
+        let of = |frame: &Frame| match frame {
+            Frame::Begin if self.has_handler => Reach::Guarded,
+            Frame::Begin => Reach::Always,
+            Frame::If(strings) if strings.iter().any(is_named) => Reach::Guarded,
+            Frame::If(_) => Reach::Likely,
+            Frame::Other => Reach::Unknown,
+        };
+        if self.frames.len() > MAX_FRAMES {
+            Reach::Unknown
+        } else {
+            self.frames.iter().map(of).max().unwrap_or(Reach::Always)
+        }
+    }
+}
