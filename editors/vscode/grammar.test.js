@@ -14,6 +14,8 @@ const CASES = [
   ['model a table "s"."t" { net: Decimal }', { table: "storage.modifier", Decimal: "support.type" }],
   ["model a { b: b by [key, owner], c: Date }", { by: "storage.modifier", key: "source", Date: "support.type" }],
   ["model a { b: b? by b.key }", { key: "source" }],
+  ["model a { b: Uuid stored hex key }", { stored: "storage.modifier", hex: "storage.modifier" }],
+  ["model a { b: B stored enum s.key generated }", { enum: "storage.modifier", key: "source", generated: "storage" }],
   ["let has(least: Level) = { parent: has(least) }", { has: "entity.name.function", Level: "support.type" }],
   ["let a = { b: { _can: read }, c: { _within: d } }", { _can: "keyword.operator", _within: "keyword.operator" }],
   ["let a = { b: { _where: {}, _count: 2 } }", { _where: "keyword.operator", _count: "keyword.operator" }],

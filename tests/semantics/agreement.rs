@@ -62,7 +62,7 @@ fn tally_selection(world: &mut World, kind: FilterKind, selected: usize) {
 
 #[test]
 fn a_filter_selects_and_masks_as_the_row_check() {
-    let tally = worlds(25, Generator::schema, |world| {
+    let tally = worlds(25, Generator::stored_schema, |world| {
         for _ in 0..10 {
             let (model, request) = stored_question(world, &[Kind::Read, Kind::Delete]);
             let name = world.policy.schema.models[model].name;
@@ -89,7 +89,7 @@ fn a_filter_selects_and_masks_as_the_row_check() {
 
 #[test]
 fn a_bulk_update_selects_and_writes_as_the_row_check() {
-    let tally = worlds(25, Generator::schema, |world| {
+    let tally = worlds(25, Generator::stored_schema, |world| {
         for _ in 0..10 {
             let (model, request) = stored_question(world, &[Kind::Update, Kind::Upsert]);
             let Some(update) = world.bulk_update(&request) else { continue };
@@ -141,7 +141,7 @@ fn a_bulk_update_selects_and_writes_as_the_row_check() {
 
 #[test]
 fn a_json_filter_read_back_as_a_condition_selects_as_the_row_check() {
-    let tally = worlds(20, Generator::schema, |world| {
+    let tally = worlds(20, Generator::stored_schema, |world| {
         for _ in 0..8 {
             let (model, request) = stored_question(world, &[Kind::Read, Kind::Delete, Kind::Update, Kind::Upsert]);
             let outcome = decide(&world.compiled, &request);
@@ -173,7 +173,7 @@ fn a_json_filter_read_back_as_a_condition_selects_as_the_row_check() {
 
 #[test]
 fn the_filter_of_a_create_or_an_upsert_selects_as_the_row_check() {
-    let tally = worlds(40, Generator::schema, |world| {
+    let tally = worlds(40, Generator::stored_schema, |world| {
         for _ in 0..8 {
             let creates = |(_, kind, _): &(usize, Kind, Row)| matches!(kind, Kind::Create | Kind::Upsert);
             let (model, kind, request) = std::iter::repeat_with(|| world.question()).find(creates).unwrap();

@@ -29,7 +29,7 @@ fn assert_right(world: &World, request: &Row, outcome: &Value) -> Answer {
 
 #[test]
 fn the_bundle_decides_as_the_naive_evaluator() {
-    let tally = worlds(60, Generator::schema, |world| {
+    let tally = worlds(60, Generator::stored_schema, |world| {
         for _ in 0..50 {
             let (form, request) = world.complete_request();
             let value = json!(request);
@@ -56,7 +56,7 @@ fn the_bundle_decides_as_the_naive_evaluator() {
 
 #[test]
 fn the_order_of_declarations_has_no_meaning() {
-    let tally = worlds(25, Generator::schema, |world| {
+    let tally = worlds(25, Generator::stored_schema, |world| {
         let mut shuffled = world.policy.clone();
         world.random.rng.shuffle(&mut shuffled.declarations);
         let shuffled = compile(&policy_parser::format(&shuffled.source()).unwrap());
@@ -75,7 +75,7 @@ fn the_order_of_declarations_has_no_meaning() {
 
 #[test]
 fn an_explanation_gives_the_decision_and_the_rules_that_held() {
-    let tally = worlds(30, Generator::schema, |world| {
+    let tally = worlds(30, Generator::stored_schema, |world| {
         for _ in 0..30 {
             let has_row = world.random.chance(80);
             let request = if has_row { world.complete_request().1 } else { world.question().2 };

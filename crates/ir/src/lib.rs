@@ -37,7 +37,7 @@ pub use record::{Attribute, FieldShape, Record, RecordShape, Shape};
 pub use schema::*;
 pub use stored::Stored;
 pub use value::{
-    ABOVE_INTS, Arithmetic, Base, Constant, DECIMAL_DIGITS, Date, Decimal, Fields, Ip, List, ListIndex, Literal,
+    ABOVE_INTS, Arithmetic, Base, Codec, Constant, DECIMAL_DIGITS, Date, Decimal, Fields, Ip, List, ListIndex, Literal,
     Number, Operator, Probe, Scan, Timestamp, Type, Uuid, Value, Within, equal, exact_int, flag_if, hash, list_text,
     now_name, order_mixed, pattern, same,
 };

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::name_map::NameMap;
 use crate::stored::Stored;
-use crate::value::{Base, Type};
+use crate::value::{Base, Codec, Literal, Type};
 
 /// Every `u32` here is an index into one of these tables. A field that serde skips is stored as an addition of format 2.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -102,6 +102,16 @@ impl Field {
 
     pub fn column(&self) -> &str {
         self.column.as_deref().unwrap_or(&self.name)
+    }
+
+    #[inline]
+    pub fn codec(&self) -> Option<Codec> {
+        self.stored.as_ref()?.codec()
+    }
+
+    /// A value of the field as a row to store spells it.
+    pub fn written(&self, value: Literal) -> Literal {
+        self.codec().and_then(|codec| codec.encode(value.value())).unwrap_or(value)
     }
 
     /// How a relation is joined. Any other field has no joins.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::value::{Base, Type};
+use crate::value::{Base, Codec, Type};
 
 /// What follows `stored`. The order of the variants is the encoding.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -53,6 +53,18 @@ impl Stored {
             Stored::Bytes => "bytes",
             Stored::Hex => "hex",
             Stored::Text => "text",
+        }
+    }
+
+    /// `None` for a form that only SQL needs to know.
+    pub fn codec(&self) -> Option<Codec> {
+        match self {
+            Stored::Padded => Some(Codec::Padded),
+            Stored::Single => Some(Codec::Single),
+            Stored::Seconds => Some(Codec::Count(1)),
+            Stored::Milliseconds => Some(Codec::Count(1_000)),
+            Stored::Bytes | Stored::Hex => Some(Codec::Hex),
+            Stored::Citext | Stored::Varchar | Stored::Enum { .. } | Stored::Zoneless | Stored::Text => None,
         }
     }
 

@@ -20,6 +20,7 @@ mod plain;
 mod policy;
 mod rule;
 mod schema;
+mod stored;
 mod tables;
 mod values;
 

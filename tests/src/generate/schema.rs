@@ -40,6 +40,8 @@ pub struct Field {
     pub of: Type,
     pub optional: bool,
     pub generated: bool,
+    /// The word after `stored`.
+    pub stored: Option<&'static str>,
 }
 
 /// Which end of a relation holds the other's key.
@@ -91,7 +93,7 @@ pub(super) fn list(element: impl Into<Type>) -> Type {
 /// A field, which is optional if its name is written with a `?`.
 pub(super) fn field(name: &'static str, of: impl Into<Type>) -> Field {
     let bare = name.trim_end_matches('?');
-    Field { name: bare, column: bare, of: of.into(), optional: bare != name, generated: false }
+    Field { name: bare, column: bare, of: of.into(), optional: bare != name, generated: false, stored: None }
 }
 
 /// The fields of every model, which rules on several models can name.
@@ -302,7 +304,7 @@ impl Model {
             let generated = if field.generated { " generated" } else { "" };
             let column =
                 if field.column == field.name { String::new() } else { format!(" column {}", name(field.column)) };
-            format!("{field}{key}{generated}{column}")
+            format!("{field}{key}{generated}{column}{}", field.stored_modifier())
         });
         let relations = self.relations.iter().map(|relation| relation.declaration(schema, self.may_lack(relation)));
         fields.chain(relations).collect()

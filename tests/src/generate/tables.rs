@@ -4,7 +4,7 @@ use serde_json::{Map, Value};
 
 use super::{Generator, Model, Relation, Repeats, Schema, values};
 
-/// Values by field name (not by column), in their canonical JSON forms.
+/// Values by field name (not by column), in their canonical JSON forms or as a `stored` column holds them.
 pub type Row = Map<String, Value>;
 
 /// A table for each model, in the schema's order. Every row has every field, and no relations.
@@ -48,7 +48,7 @@ impl Generator {
                 link if Schema::is_link(link) => values::key(&field.of, self.rng.usize(..=size * 2 / 3).min(size - 1)),
                 _ => self.value(&field.of),
             };
-            (field.name.to_owned(), value)
+            (field.name.to_owned(), self.as_stored(field, value))
         });
         entries.collect()
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::rc::Rc;
 
-use bigdecimal::{BigDecimal, ToPrimitive};
+use bigdecimal::{BigDecimal, RoundingMode, ToPrimitive};
 use chrono::DateTime;
 use policy_parser::ast::{DeclarationKind, Field, ModifierKind, Type, TypeKind};
 use serde_json::Value;
@@ -78,7 +78,31 @@ impl Oracle {
             keys.sort();
             return self.read(&field.of, Some(&keys.into()));
         }
-        self.read(&field.of, value)
+        self.read_field(field, value)
+    }
+
+    /// The value as the field's column holds it.
+    pub(super) fn read_field(&self, field: &Field, value: Option<&Value>) -> Datum {
+        let form = field.modifiers.iter().find_map(|modifier| match &modifier.kind {
+            ModifierKind::Stored { form, .. } => Some(&*form.text),
+            _ => None,
+        });
+        let Some((form, given)) = form.zip(value.filter(|value| !value.is_null())) else {
+            return self.read(&field.of, value);
+        };
+        let text = given.as_str().map_or_else(|| given.to_string(), str::to_owned);
+        match form {
+            "padded" => self.read(&field.of, Some(&text.trim_end_matches(' ').into())),
+            "single" => Datum::Float(in_single_precision(text.parse().unwrap())),
+            "seconds" => Datum::Instant(Time::counted(&text, 0)),
+            "milliseconds" => Datum::Instant(Time::counted(&text, 3)),
+            "bytes" | "hex" => {
+                let mut digits = text.replace('-', "").to_lowercase();
+                [8, 13, 18, 23].into_iter().for_each(|place| digits.insert(place, '-'));
+                Datum::Uuid(digits)
+            }
+            _ => self.read(&field.of, value),
+        }
     }
 
     pub(super) fn read(&self, of: &Type, value: Option<&Value>) -> Datum {
@@ -137,6 +161,14 @@ pub(super) fn scalar(of: &str, value: &Value) -> Datum {
     }
 }
 
+/// The number with the fewest digits that rounds to the same single.
+fn in_single_precision(float: f64) -> f64 {
+    let single = float as f32;
+    let mut spellings = (0..9).map(|digits| format!("{single:.digits$e}"));
+    let shortest = spellings.find(|text| single.is_finite() && text.parse() == Ok(single));
+    shortest.map_or(float, |text| text.parse().unwrap())
+}
+
 fn network(text: &str) -> Datum {
     let (address, prefix) = text.split_once('/').map_or((text, None), |(it, prefix)| (it, prefix.parse().ok()));
     match address.parse().unwrap() {
@@ -158,6 +190,17 @@ impl Time {
                 Self::At(BigDecimal::new(instant.timestamp_subsec_nanos().into(), 9) + instant.timestamp())
             }
         })
+    }
+
+    /// A count from 1970, or a time in text, in units with this many digits after the second's point.
+    fn counted(text: &str, digits: i64) -> Self {
+        match (text.parse::<i64>(), Self::parse(text)) {
+            (Ok(i64::MAX), _) => Self::AfterAll,
+            (Ok(i64::MIN), _) => Self::BeforeAll,
+            (Ok(count), _) => Self::At(BigDecimal::new(count.into(), digits)),
+            (_, Some(Self::At(seconds))) => Self::At(seconds.with_scale_round(digits, RoundingMode::Floor)),
+            (_, infinite) => infinite.unwrap(),
+        }
     }
 
     fn text(&self) -> String {

@@ -123,7 +123,7 @@ impl Oracle {
     pub fn attributes(&self, model: &str, row: &Row) -> Attributes {
         let model = self.model(model).unwrap();
         let read = |name: &str, value: &Value| match fields(model).find(|field| field.name.text == name) {
-            Some(field) => self.read(&field.of, Some(value)),
+            Some(field) => self.read_field(field, Some(value)),
             None => Datum::Opaque(value.clone()),
         };
         by_name(model, row).iter().map(|(name, value)| (name.clone(), read(name, value))).collect()

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 use policy_ir::limits::JSON_DEPTH;
-use policy_ir::{Base, Type};
+use policy_ir::{Base, Codec, Type};
 use policy_parser::ast::{DeclarationKind, Entry, ExpressionKind, Name};
 use policy_runtime::Literal;
 use serde_json::{Map, Value};
@@ -224,9 +224,10 @@ impl<'a> TestLowerer<'_, 'a> {
     fn put(&mut self, map: &mut Map<String, Value>, record: u32, path: &[Word<'a>], value: Written<'a>) -> Option<()> {
         let (&word, rest) = path.split_first()?;
         self.lowerer.grow(word.text.len() / BYTES_IN_A_STEP)?;
-        let (of, optional) = self.declared.find_field(record, word).map(|(_, field)| (field.of, field.optional))?;
+        let (of, optional, codec) =
+            self.declared.find_field(record, word).map(|(_, field)| (field.of, field.optional, field.codec()))?;
         let value = match (of, rest.first()) {
-            (_, None) => self.data(value, of, optional)?,
+            (_, None) => as_stored(self.data(value, of, optional)?, of, codec),
             (Type { base: Base::Record(inner), lists: 0 }, Some(_)) => {
                 let mut fields = map.remove(word.text).and_then(into_map).unwrap_or_default();
                 self.nested(value, |this| this.put(&mut fields, inner, rest, value))?;
@@ -301,6 +302,16 @@ impl<'a> TestLowerer<'_, 'a> {
             None => self.wrong_data(written, Type::of(Base::Json)),
         }
     }
+}
+
+/// A test's rows spell their values as a decision does, so that the two can be compared.
+fn as_stored(json: Value, of: Type, codec: Option<Codec>) -> Value {
+    let encoded = |codec: Codec| match of.base {
+        Base::Uuid => codec.encode(Literal::Uuid(json.as_str()?.parse().ok()?).value()),
+        Base::Timestamp => codec.encode(Literal::Timestamp(json.as_str()?.parse().ok()?).value()),
+        _ => None,
+    };
+    codec.and_then(encoded).map_or(json, |encoded| encoded.to_json())
 }
 
 pub(super) fn into_map(value: Value) -> Option<Map<String, Value>> {

@@ -1,5 +1,6 @@
 //! Values as conditions see them: borrowed from the host's structs, from parsed JSON or from constants.
 
+mod codec;
 mod constant;
 mod date;
 mod decimal;
@@ -16,6 +17,7 @@ mod timestamp;
 mod types;
 mod uuid;
 
+pub use codec::Codec;
 pub use constant::Constant;
 pub use date::Date;
 pub use decimal::{DECIMAL_DIGITS, Decimal};

@@ -3,9 +3,10 @@
 //! The derive macro unrolls the pass for each struct, so that a field is tested where it lies and with its type known.
 //! That takes a fraction of the time that one instruction for each field and each test would.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::{Value, equal_exact};
+use super::{Codec, Value, equal_exact};
 use crate::name_map::NameMap;
 
 /// What to do with each of a record's fields, by its position.
@@ -25,6 +26,8 @@ pub struct Probe {
     /// A slot whose value this one is to equal, and the flag. Both must be of exact types.
     pub if_equal: Option<(u32, u8)>,
     pub by_text: Option<Arc<NameMap<u64>>>,
+    /// Text is looked up in `by_text` as this decodes it.
+    pub codec: Option<Codec>,
     /// For a text that is not in `by_text`.
     pub if_other_text: u64,
     /// What `by_text` gives for each variant of a Rust enum.
@@ -81,6 +84,15 @@ impl Scan {
 }
 
 impl Probe {
+    /// A probe that finds unsound every `Int` outside the range, the least and the greatest aside.
+    pub fn of_counts(sound: &RangeInclusive<i64>) -> Probe {
+        let flag = Scan::UNSOUND.trailing_zeros() as u8;
+        let range =
+            |least: i64, most: i64, next| Some(Box::new(Within { least, span: most.abs_diff(least), flag, next }));
+        let above = range(sound.end() + 1, i64::MAX - 1, None);
+        Probe { if_within: range(i64::MIN + 1, sound.start() - 1, above), ..Probe::default() }
+    }
+
     #[inline(always)]
     pub fn ranges(&self) -> impl Iterator<Item = &Within> {
         std::iter::successors(self.if_within.as_deref(), |range| range.next.as_deref())
@@ -146,6 +158,7 @@ impl Probe {
     // These two are too long to repeat for every field of every struct.
     #[inline(never)]
     fn look_up(&self, text: &str) -> u64 {
+        let text = self.codec.and_then(|codec| codec.decode(Value::Text(text)).as_text()).unwrap_or(text);
         self.by_text.as_ref().and_then(|flags| flags.get(text)).map_or(self.if_other_text, |flags| *flags)
     }
 

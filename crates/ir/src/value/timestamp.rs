@@ -1,6 +1,7 @@
 //! Instants, and the text forms that tokens and database drivers give them.
 
 use std::fmt;
+use std::ops::Range;
 use std::str::FromStr;
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -11,6 +12,8 @@ pub(super) const NANOSECONDS: u32 = 1_000_000_000;
 /// Days from 0000-03-01, where a 400-year cycle of the calendar starts, to 1970-01-01.
 const EPOCH_DAYS: i64 = 719_468;
 const CYCLE_DAYS: i64 = 146_097;
+/// The seconds of the years 0 to 9999, which text can hold.
+pub(super) const TEXT_SECONDS: Range<i64> = -62_167_219_200..253_402_300_800;
 
 /// An instant, to the nanosecond. It prints and serializes as RFC 3339 in UTC.
 ///
@@ -49,7 +52,7 @@ impl Timestamp {
     /// Whether what it prints can be read again: it is infinite, or lies in the years 0 to 9999.
     #[doc(hidden)]
     pub fn has_text(self) -> bool {
-        !self.is_finite() || (days_from_date(0, 1, 1) * DAY..days_from_date(10_000, 1, 1) * DAY).contains(&self.seconds)
+        !self.is_finite() || TEXT_SECONDS.contains(&self.seconds)
     }
 
     /// Whole seconds since 1970 began in UTC.

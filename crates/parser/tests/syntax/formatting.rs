@@ -45,6 +45,13 @@ fn a_sign_is_joined_to_its_number() {
 }
 
 #[test]
+fn a_stored_form_keeps_the_name_of_its_type() {
+    let tidy = "model a { b: Uuid stored hex key, c: C stored enum \"s\".\"t\" generated }\n";
+    assert_eq!(format("model a { b: Uuid  stored  hex key,c:C stored enum \"s\" . \"t\"  generated}").unwrap(), tidy);
+    assert!(print(&parse_valid(tidy)).contains("c: C stored enum \"s\".\"t\" generated"));
+}
+
+#[test]
 fn a_source_with_errors_is_refused() {
     assert_eq!(format("allow read page"), Err(parse("allow read page").errors));
 }

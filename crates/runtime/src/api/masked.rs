@@ -100,7 +100,7 @@ fn serialize_record<S: Serializer>(
         let key = if is_column { field.column() } else { &field.name };
         map.serialize_entry(
             key,
-            &Shown { schema, item: row.get(index), base: field.of.base, mask: mask.inside(index) },
+            &Shown { schema, item: row.held(index), base: field.of.base, mask: mask.inside(index) },
         )?;
     }
     map.end()

@@ -141,6 +141,9 @@ impl Checker {
             let repeated = plan.watched.iter().filter(is_repeated).filter(|&field| effects.value_of(field).is_none());
             effects.kept.add(&repeated.collect());
         }
+        if rows.layout.is_none() {
+            rows.respell(stored, sent, &mut effects);
+        }
         Ok((ruling, effects))
     }
 

@@ -117,6 +117,11 @@ impl<'a> Folder<'a> {
                 Folded::Known(item) => frame.asking.asker.answers.converted(item.value, base),
                 open => return Ok(open),
             },
+            // A path in a filter stands for its field's value, so it needs no mark.
+            Expression::Decoded(value, codec) => match self.value(value, element, chosen)? {
+                Folded::Known(item) => codec.decode(item.value),
+                open => return Ok(open),
+            },
             Expression::Choose(ref cases, last) => {
                 for &(when, value) in cases {
                     let given = chosen.iter().chain(&self.assumed).find(|(other, _)| *other == when);

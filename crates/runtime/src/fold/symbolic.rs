@@ -55,7 +55,7 @@ fn operand(graph: &Graph, id: Id) -> Operand {
             Operand::formula(operator, operand(graph, left), operand(graph, right))
         }
         Expression::Element(_) => Operand::path(Root::Element, &[]),
-        Expression::Choose(_, sent) => operand(graph, sent),
+        Expression::Choose(_, value) | Expression::Decoded(value, _) => operand(graph, value),
         Expression::Field(record, field) => match operand(graph, record) {
             Operand::Path(root, path) => Operand::path(root, &[&*path, &[field]].concat()),
             other => other,

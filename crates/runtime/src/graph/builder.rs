@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
-use policy_ir::{Arithmetic, Base, Constant, FieldSet, Literal, Operator, Origin, Schema, Type, at};
+use policy_ir::{Arithmetic, Base, Codec, Constant, Field, FieldSet, Literal, Operator, Origin, Schema, Type, at};
 
 use super::{Call, Entry, Expression, Fact, Graph, Id, Source};
 
@@ -133,7 +133,8 @@ impl<'a> Builder<'a> {
             match field {
                 Some(field) => {
                     let is_nullable = field.optional || self.graph.is_nullable(record);
-                    self.value(Expression::Field(record, index), field.of, is_nullable)
+                    let held = self.value(Expression::Field(record, index), field.of, is_nullable);
+                    self.decoded(held, field)
                 }
                 // Only the constant null has no record's type.
                 None => self.literal(Literal::Null),
@@ -160,6 +161,15 @@ impl<'a> Builder<'a> {
             return value;
         }
         self.value(Expression::Converted(value, to.base), to, self.graph.is_nullable(value))
+    }
+
+    /// The value as it reads once it is in the field's column.
+    pub(crate) fn decoded(&mut self, value: Id, field: &Field) -> Id {
+        // A UUID is the same in every form.
+        match field.codec().filter(|&codec| codec != Codec::Hex) {
+            Some(codec) => self.value(Expression::Decoded(value, codec), field.of, self.graph.is_nullable(value)),
+            None => value,
+        }
     }
 
     pub(super) fn arithmetic(&mut self, operator: Arithmetic, left: Id, right: Id) -> Id {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 pub(crate) use builder::Builder;
 use policy_ir::{
-    Arithmetic, Base, Constant, FieldSet, Operator, Origin, Predicate, Quantifier, Schema, Type, at, now_name,
+    Arithmetic, Base, Codec, Constant, FieldSet, Operator, Origin, Predicate, Quantifier, Schema, Type, at, now_name,
     printable,
 };
 pub(crate) use trees::Applied;
@@ -86,6 +86,8 @@ pub(crate) enum Expression {
     Pattern(Id),
     /// A value or a list of them, as a field or a parameter of this type holds it.
     Converted(Id, Base),
+    /// The value of a field, given what its column holds or what is to be stored there.
+    Decoded(Id, Codec),
     /// A number or a time of any size. Only a test, other arithmetic or a `Fitted` reads it.
     Arithmetic(Arithmetic, Id, Id),
     /// The result of arithmetic as a value of its type. It fails if the type cannot hold it.
@@ -231,6 +233,7 @@ impl Graph {
             Expression::Count(list, _) => format!("count of {}", name(list)?),
             Expression::Pattern(value)
             | Expression::Converted(value, _)
+            | Expression::Decoded(value, _)
             | Expression::Fitted(value)
             | Expression::Choose(_, value) => name(value)?,
             _ => return None,
@@ -242,7 +245,7 @@ impl Graph {
         use Expression::{Arithmetic, *};
         match self.get(id) {
             Field(part, _) | Element(part) | Pattern(part) | Converted(part, _) | Not(part) => visit(*part),
-            Fitted(part) | Apply(_, part) | Inlined(_, part) => visit(*part),
+            Decoded(part, _) | Fitted(part) | Apply(_, part) | Inlined(_, part) => visit(*part),
             Test(_, first, second) | Loop(_, first, second) | Arithmetic(_, first, second) | Count(first, second) => {
                 [*first, *second].into_iter().for_each(visit)
             }

@@ -1,6 +1,6 @@
 //! Changes the host's row, be it a struct or JSON.
 
-use policy_ir::{Error, ErrorKind, Field, Literal, Record, Value, at, printable, ticks};
+use policy_ir::{Error, ErrorKind, Field, Literal, Record, Value, at, equal, printable, ticks};
 use serde_json::{Map, Value as Json};
 
 use super::json::{Document, Reader};
@@ -33,7 +33,7 @@ impl RowType {
                 return Err(refuse(&field.name, "this field cannot be written here"));
             }
             let stored =
-                datum.clone().arranged(slot.nested.as_deref()).and_then(|it| row.store(slot.index, it.value()));
+                datum.clone().arranged(slot.nested.as_deref()).and_then(|it| put(row, slot.index, field, it.value()));
             stored.ok_or_else(|| refuse(&field.name, "the value does not fit the field"))?;
         }
         Ok(())
@@ -75,6 +75,24 @@ impl RowType {
         altered.map(|(index, _)| self.name(index))
     }
 
+    /// Where a JSON write gives a time or a UUID to a column that spells it in another way, has the effects respell it.
+    /// An unchanged value keeps its stored spelling.
+    pub(crate) fn respell(&self, stored: Option<View<'_>>, sent: View<'_>, effects: &mut Effects<'_>) {
+        for (index, field) in (0..).zip(self.fields()).filter(|(_, field)| field.stored.is_some()) {
+            let value = match (field.codec(), sent.value(index)) {
+                (Some(_), Value::Timestamp(at)) => Value::Timestamp(at),
+                (Some(_), Value::Uuid(uuid)) => Value::Uuid(uuid),
+                _ => continue,
+            };
+            match effects.assigned.binary_search_by_key(&index, |(other, _)| *other) {
+                Ok(_) => {}
+                Err(_) if effects.kept.contains(Some(index)) => {}
+                Err(_) if stored.is_some_and(|row| equal(row.value(index), value)) => effects.kept.insert(Some(index)),
+                Err(place) => effects.assigned.insert(place, (index, value)),
+            }
+        }
+    }
+
     /// Gives a row the values that `readonly` and `set` leave it with.
     #[inline]
     pub(crate) fn apply<R: Record>(&self, row: &mut R, effects: &Effects<'_>, before: Option<&R>) -> Result<(), Error> {
@@ -97,10 +115,10 @@ impl RowType {
             return Ok(());
         }
         let Some(field) = at(self.fields(), index).filter(|field| field.relation.is_none()) else { return Ok(()) };
-        if self.view(row).get(index).is_same(item, field.of, self.loaded.schema()) {
+        if self.view(row).held(index).is_same(item, field.of, self.loaded.schema()) {
             return Ok(());
         }
-        row.store(position as usize, item.value).ok_or_else(|| cannot_hold(layout, field, item))
+        put(row, position as usize, field, item.value).ok_or_else(|| cannot_hold(layout, field, item))
     }
 
     fn apply_to_json(
@@ -117,7 +135,8 @@ impl RowType {
                     self.respelt(inside, &stored.to_string(), &new.to_string()).parse().unwrap_or_else(|_| new.take());
             }
         }
-        let assigned = effects.assigned.iter().map(|&(field, value)| (field, Literal::from_value(value)));
+        let written = |field, value| Some(self.field(field)?.written(Literal::from_value(value)?));
+        let assigned = effects.assigned.iter().map(|&(field, value)| (field, written(field, value)));
         for (field, value) in effects.kept.iter().map(|field| (field, None)).chain(assigned) {
             let stored_key = before.and_then(|before| self.key_in(before, field));
             let key = self.key_in(row, field).or(stored_key).unwrap_or(self.name(field));
@@ -129,6 +148,12 @@ impl RowType {
         self.fields().iter().filter(|field| field.relation.is_some()).for_each(|it| drop(row.remove(&it.name)));
         Ok(())
     }
+}
+
+/// Stores a value in a struct, in its column's form if the struct's type takes only that.
+#[inline(always)]
+fn put(row: &mut impl Record, position: usize, field: &Field, value: Value<'_>) -> Option<()> {
+    row.store(position, value).or_else(|| row.store(position, field.codec()?.encode(value)?.value()))
 }
 
 #[cold]

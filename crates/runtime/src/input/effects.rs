@@ -36,7 +36,7 @@ impl<'a> Effects<'a> {
     #[inline(always)]
     pub(crate) fn kept_value<'r>(stored: Option<View<'r>>, fields: &[Field], field: u32) -> Item<'r> {
         match stored {
-            Some(stored) => stored.get(field),
+            Some(stored) => stored.held(field),
             None if at(fields, field).is_some_and(Field::is_required_list) => Item::of(Value::EMPTY_LIST),
             None => Item::of(Value::Null),
         }

@@ -1,6 +1,6 @@
 //! Fits a struct to a record of the policy, once, so that checks read it by position.
 
-use policy_ir::{Base, Error, Field, Probe, RecordShape, Scan, Schema, Shape, Type, at, ticks};
+use policy_ir::{Base, Codec, Error, Field, Probe, RecordShape, Scan, Schema, Shape, Type, Value, at, ticks};
 
 use crate::plan::Wanted;
 use crate::rulebook::Loaded;
@@ -14,6 +14,8 @@ pub(crate) struct Layout {
     pub slots: Box<[StructField]>,
     /// The `index` of each of those, side by side for the machine.
     pub positions: Box<[usize]>,
+    /// Whether a slot has a codec.
+    pub has_codecs: bool,
     /// How many fields the struct has.
     pub length: usize,
     /// Looks at the fields whose Rust type can hold what the policy's cannot, as each check must.
@@ -28,6 +30,8 @@ pub(crate) struct StructField {
     pub is_column: bool,
     /// It is an `Option`.
     pub nullable: bool,
+    /// Decodes what the struct holds, which is what the column does.
+    pub codec: Option<Codec>,
     /// Of the Rust enum that it holds, if it does.
     pub variants: &'static [&'static str],
     /// Of the record that it holds, or holds a list of.
@@ -79,6 +83,7 @@ impl Layout {
                 index: StructField::ABSENT,
                 is_column: false,
                 nullable: false,
+                codec: field.codec(),
                 variants: &[],
                 nested: None,
                 related: None,
@@ -113,7 +118,8 @@ impl Layout {
         }
         let screen = (!screen.is_empty()).then_some(screen);
         let positions = slots.iter().map(|slot| slot.index).collect();
-        let layout = Layout { name: shape.name, record, slots: slots.into(), positions, length: held.len(), screen };
+        let (has_codecs, length) = (slots.iter().any(|slot| slot.is_held() && slot.codec.is_some()), held.len());
+        let layout = Layout { name: shape.name, record, slots: slots.into(), positions, has_codecs, length, screen };
         if let Some((_, field)) = (0..).zip(fields).find(|&(index, field)| !layout.can_verify(index, field)) {
             return Err(refuse(&field.name, "both structs need the fields that join this relation, to verify it"));
         }
@@ -154,6 +160,11 @@ impl Layout {
     #[inline]
     pub(crate) fn position(&self, field: u32) -> Option<u32> {
         self.slot(field).filter(|slot| slot.is_held())?.index.try_into().ok()
+    }
+
+    #[inline(never)]
+    pub(super) fn decode<'v>(&self, field: u32, held: Value<'v>) -> Value<'v> {
+        self.slot(field).and_then(|slot| slot.codec).map_or(held, |codec| codec.decode(held))
     }
 
     /// The layout of the records that a field holds.
@@ -208,7 +219,12 @@ impl Fitting<'_> {
             | (None, Base::Ip, Shape::Ip)
             | (None, Base::Json, Shape::Json) => Ok(None),
             (None, Base::Int, Shape::WideInt) | (None, Base::Float, Shape::Float) => Ok(Some(Probe::default())),
-            (None, Base::Enum(index), Shape::String) => Ok(Some(self.loaded.enum_probe(index))),
+            (None, Base::Timestamp, Shape::Int | Shape::WideInt) if let Some(Codec::Count(rate)) = slot.codec => {
+                Ok(Some(Probe::of_counts(&Codec::counts(rate))))
+            }
+            (None, Base::Enum(index), Shape::String) => {
+                Ok(Some(Probe { codec: slot.codec, ..self.loaded.enum_probe(index) }))
+            }
             (None, Base::String | Base::Enum(_), Shape::Enum(variants)) => {
                 slot.variants = variants;
                 let is_unknown =

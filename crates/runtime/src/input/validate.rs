@@ -93,7 +93,7 @@ impl Validator<'_> {
         let Some(layout) = view.layout else { return Ok(()) };
         (0..).zip(self.loaded.schema().fields(layout.record)).try_for_each(|(index, field)| {
             let probe = layout.screen.as_ref().and_then(|screen| screen.get(view.position(index)));
-            self.probe(view.get(index), probe, field.of).map_err(|fault| fault.in_field(field))
+            self.probe(view.held(index), probe, field.of).map_err(|fault| fault.in_field(field))
         })
     }
 

@@ -43,7 +43,15 @@ impl<'a> View<'a> {
 
     #[inline]
     pub(crate) fn value(self, field: u32) -> Value<'a> {
-        self.fields.field(self.position(field))
+        let held = self.fields.field(self.position(field));
+        self.layout.filter(|layout| layout.has_codecs).map_or(held, |layout| layout.decode(field, held))
+    }
+
+    /// As [`get`](View::get), but a struct's value is not decoded. A document holds only decoded ones.
+    #[inline]
+    pub(crate) fn held(self, field: u32) -> Item<'a> {
+        let layout = self.layout.and_then(|layout| layout.nested(field));
+        Item { value: self.fields.field(self.position(field)), layout }
     }
 
     #[inline]

@@ -120,6 +120,7 @@ impl Code {
                 format!("v{to} = {} if {}", operand(from), all(Flags::single(flag, value)))
             }
             Convert { from, base, to } => format!("v{to} = {} as {base:?}", operand(from)),
+            Decode { from, codec, to } => format!("v{to} = {} decoded as {codec:?}", operand(from)),
             Pattern { from, to } => format!("v{to} = pattern {}", operand(from)),
             Call { call, to } => format!("v{to} = call {call}"),
             Plain(Step::Compare { operator, left, right, flag }) => {

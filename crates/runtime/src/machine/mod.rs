@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 pub(crate) use assemble::{Common, Outputs};
 use foldhash::HashMap;
-use policy_ir::{Arithmetic, Base, Constant, FieldSet, IndexSet, Operator, Scan, flag_if};
+use policy_ir::{Arithmetic, Base, Codec, Constant, FieldSet, IndexSet, Operator, Scan, flag_if};
 
 pub(crate) use self::steps::Inputs;
 use self::table::Table;
@@ -191,6 +191,7 @@ enum Instruction {
     Namespace { to: Slot },
     Now { seconds: i64, to: Slot },
     Convert { from: Operand, base: Base, to: Slot },
+    Decode { from: Operand, codec: Codec, to: Slot },
     /// Fails if the text is too long for a pattern.
     Pattern { from: Operand, to: Slot },
     /// Makes one of the code's calls, which may fail.

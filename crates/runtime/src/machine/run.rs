@@ -171,6 +171,7 @@ impl<'a> Machine<'_, 'a> {
                 | Namespace { to }
                 | Now { to, .. }
                 | Convert { to, .. }
+                | Decode { to, .. }
                 | Pattern { to, .. }
                 | Fit { to, .. }
                 | Count { to, .. }
@@ -199,6 +200,7 @@ impl<'a> Machine<'_, 'a> {
             Instruction::Convert { from, base, .. } => {
                 Some(frame.asking.asker.answers.converted(code.read(slots, from), base))
             }
+            Instruction::Decode { from, codec, .. } => Some(codec.decode(code.read(slots, from))),
             Instruction::Pattern { from, .. } => Some(code.read(slots, from).as_pattern()?),
             Instruction::Fit { formula, base, .. } => {
                 code.work_out(slots, formula).map(|number| number.to_value(base).ok_or_else(overflow)).transpose()?

@@ -25,7 +25,7 @@ impl<'a> Assembler<'a> {
         match *self.graph.get(id) {
             // Reading the clock is slow, so it waits until a test needs it.
             Expression::Now(_) => {}
-            Expression::Count(..) if !self.graph.is_invariant(id) => {}
+            Expression::Count(..) | Expression::Decoded(..) if !self.graph.is_invariant(id) => {}
             _ => return self.invariant(id),
         }
         let to = self.slot_of(id, 1);
@@ -109,6 +109,9 @@ impl<'a> Assembler<'a> {
             Expression::Pattern(text) => routine.push(Instruction::Pattern { from: self.invariant(text), to }),
             Expression::Converted(value, base) => {
                 routine.push(Instruction::Convert { from: self.invariant(value), base, to })
+            }
+            Expression::Decoded(value, codec) => {
+                routine.push(Instruction::Decode { from: self.invariant(value), codec, to })
             }
             Expression::Choose(ref cases, last) => {
                 routine.push(Instruction::Plain(Step::Copy { from: self.invariant(last), to }));

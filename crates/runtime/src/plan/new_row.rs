@@ -72,6 +72,7 @@ impl<'a> Planner<'a> {
                 let (condition, field) = (self.condition(&tree, reading)?, *fields.first()?);
                 let value = self.value(at(&self.book.loaded.operands, value)?, reading);
                 let value = self.graph.converted(value, at(self.fields(), field)?.of);
+                let value = self.graph.decoded(value, at(self.fields(), field)?);
                 let planned = self.planned(index, RuleEffect::Set, scope, condition, None);
                 sets.entry(field).or_default().push((index, planned.holds, value));
                 row.rules.push(planned);

@@ -1,7 +1,7 @@
 //! What format 2 adds: that it is stored whole, and that the verifier holds it to its rules.
 
 use policy_ir::bundle::{decode, encode};
-use policy_ir::{Arithmetic, Instruction, Join, Predicate, Program, Role, Root, RuleKind, StoredOperand};
+use policy_ir::{Arithmetic, Instruction, Join, Predicate, Program, Role, Root, RuleKind, Stored, StoredOperand};
 use policy_runtime::Policy;
 
 const MODELS: &str = "user { id: Int?, seats: [seat] by user_id }
@@ -32,6 +32,7 @@ fn only_a_policy_that_needs_it_is_written_as_format_2() {
         (2, "extern rate(): Decimal"),
         (2, "extern is_open(day: Date): Bool"),
         (2, "model other table \"a\".\"b\" { id: Int key }"),
+        (2, "enum E { a }\nmodel other { id: Uuid stored hex, e: [E] stored enum \"s\".\"t\" }"),
         (2, "model other { a: Int key, b: Int key, same: other by [a, b] }"),
         (2, "model other { id: Int key, node: node? by node.parent_id }"),
         (2, "model other { home: { city: String, street: String } }\nallow read on other fields [home.city]"),
@@ -68,7 +69,7 @@ fn the_verifier_refuses_what_the_compiler_would() {
         allow delete on node when up";
     let bytes = bundle(&format!("{MODELS}\n{rules}"));
     type Damage = fn(&mut Program);
-    let cases: [(Damage, &str); 13] = [
+    let cases: [(Damage, &str); 14] = [
         (
             |it| (it.rules[0].kind, it.rules[0].targets[0].fields) = (RuleKind::Deny, None),
             "its recursion has no meaning",
@@ -94,6 +95,10 @@ fn the_verifier_refuses_what_the_compiler_would() {
                 (0..7).for_each(|_| last = added(it, StoredOperand::Formula(Arithmetic::Multiply, last, last)));
             },
             "an operand is unusable",
+        ),
+        (
+            |it| it.schema.records[it.schema.models[0].record as usize].fields[0].stored = Some(Stored::Seconds.into()),
+            "a field has a modifier that its record cannot",
         ),
         (|it| it.schema.models[1].parts[0] = vec![2, 0], "a part leads to no field"),
         (

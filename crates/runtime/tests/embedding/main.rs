@@ -21,6 +21,7 @@ mod owned;
 mod owners;
 mod reload;
 mod spellings;
+mod stored;
 mod tables;
 mod values;
 mod writes;

@@ -127,6 +127,8 @@ impl Completer<'_> {
             {
                 self.schema.types(is_model || keyword == "user")
             }
+            [member] if is_model && member.key().is_some() && member.lead() == "stored" => offers::stored_forms(member),
+            [member] if member.has_word("stored") && member.lead() == "enum" => Vec::new(),
             [.., last] if last.key().is_some() && !matches!(last.lead(), "column" | "from" | "split" | ".") => {
                 let fits = |offer: &Offer| match &*offer.label {
                     "from" | "split" | "keys" => matches!(keyword, "user" | "context"),

@@ -1,8 +1,11 @@
 //! The names of each kind that can be offered.
 
 use gen_lsp_types::CompletionItemKind as Kind;
+use policy_ir::{Base, Stored};
+use policy_lexer::TokenKind;
 use policy_parser::ast::{DeclarationKind, Name, Type, TypeKind};
 
+use super::cursor::Level;
 use super::schema::{Schema, Shape, spell};
 
 #[derive(Clone)]
@@ -41,6 +44,23 @@ pub fn enum_values(values: &[Name]) -> Vec<Offer> {
 
 pub fn fields(shape: &Shape<'_>) -> Vec<Offer> {
     shape.fields().iter().map(|(name, of)| named(name, Kind::Field, &spell(of))).collect()
+}
+
+/// What may follow `stored` in a field. The cursor does not keep what stood in brackets, so a list may be any list.
+pub fn stored_forms(field: &Level) -> Vec<Offer> {
+    let written = field.entry.iter().skip_while(|item| item.kind != TokenKind::Colon).nth(1);
+    let (bases, lists): (&[Base], _) = match written.map(|item| item.text.as_str()) {
+        Some("]") => (&[Base::String, Base::Enum(0), Base::Timestamp], 1),
+        Some("String") => (&[Base::String], 0),
+        Some("Float") => (&[Base::Float], 0),
+        Some("Timestamp") => (&[Base::Timestamp], 0),
+        Some("Uuid") => (&[Base::Uuid], 0),
+        Some("Bool" | "Int" | "Decimal" | "Date" | "Ip" | "Json" | "}") | None => (&[], 0),
+        Some(_) => (&[Base::Enum(0)], 0),
+    };
+    let fitting =
+        Stored::all().into_iter().filter(|form| bases.iter().any(|&base| form.fits(policy_ir::Type { base, lists })));
+    keywords(&Vec::from_iter(fitting.map(|form| form.as_str())))
 }
 
 /// What an operator takes on its left.

@@ -99,6 +99,10 @@ impl<R> BulkUpdate<R> {
             let (name, json) = (rows.name(field).to_owned(), value.to_json());
             writes.push(Write { name, field: Some(field), json, literal: Some(value), kept_when: Node::FALSE });
         }
+        for Write { field, json, literal, .. } in &mut writes {
+            let encoded = || rows.field((*field)?)?.codec()?.encode(literal.as_ref()?.value());
+            encoded().into_iter().for_each(|encoded| *json = encoded.to_json());
+        }
         // The order of a JSON object's keys depends on a feature of serde_json that any crate can turn on.
         writes.sort_by_key(|write| write.field.unwrap_or(u32::MAX));
         Ok((ruling, BulkUpdate { filter: Filter::of(caller, checkers, false, sieve), writes }))

@@ -84,6 +84,7 @@ impl<'a> Explainer<'a> {
             Expression::Field(whole, _)
             | Expression::Element(whole)
             | Expression::Count(whole, _)
+            | Expression::Decoded(whole, _)
             | Expression::Choose(_, whole) => self.side(whole),
             _ => None,
         }

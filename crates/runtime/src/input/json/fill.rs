@@ -34,9 +34,13 @@ impl<'r, 'de> Fill<'_, 'r, 'de> {
             optional,
             split: field.split.as_deref(),
             takes_keys: field.keys,
+            codec: field.codec(),
             ..*self.outer
         })? {
             Datum::Null if matches!(self.slot, Datum::MissingList) => self.put(Datum::list(Vec::new())),
+            datum @ (Datum::Float(_) | Datum::Timestamp(_)) if let Some(codec) = field.codec() => {
+                self.put(Datum::scalar(codec.decode(datum.value())))
+            }
             datum => self.put(datum),
         }
     }
@@ -81,7 +85,7 @@ impl<'de> Visitor<'de> for Fill<'_, '_, 'de> {
             Type { base: Base::Enum(index), lists: 0 } => self.outer.reader.loaded.is_enum_value(index, text),
             _ => false,
         };
-        if is_plain {
+        if is_plain && self.field.stored.is_none() {
             self.put(Datum::Text(Cow::Borrowed(text)))
         } else {
             self.by(|typed| typed.visit_borrowed_str(text))

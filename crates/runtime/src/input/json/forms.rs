@@ -1,6 +1,6 @@
 //! The other spellings of scalars that tokens and drivers produce.
 
-use policy_ir::{Base, Date, Decimal, Ip, Number, Timestamp, Uuid, Value};
+use policy_ir::{Base, Codec, Date, Decimal, Ip, Number, Timestamp, Uuid, Value};
 
 use super::Datum;
 
@@ -49,5 +49,15 @@ pub(super) fn help(base: Base) -> &'static str {
         Base::Decimal => "; write it as 12.50, in at most 38 digits",
         Base::Ip => "; write it as 192.0.2.1 or 2001:db8::/32",
         _ => "",
+    }
+}
+
+/// The same for the spelling that a column has.
+pub(super) fn stored_help(codec: Codec) -> &'static str {
+    match codec {
+        Codec::Count(1) => ", or as whole seconds since 1970, up to the year 9999",
+        Codec::Count(_) => ", or as whole milliseconds since 1970, up to the year 9999",
+        Codec::Hex => "; write it with hyphens, or as 32 hex digits",
+        Codec::Padded | Codec::Single => "",
     }
 }

@@ -113,7 +113,8 @@ pub(crate) fn written_row(request: &str, rows: &RowType, kept: &FieldSet, assign
     let fields = loaded.schema().fields(record);
     let stored = |index| loaded.spellings(record, index).find_map(|key| Some((key, before.get(key)?)));
     let key_of = |index| stored(index).map(|(key, _)| key).or(loaded.spellings(record, index).next()).unwrap_or("");
-    let set: Vec<(&str, String)> = assigned.iter().map(|(index, value)| (key_of(*index), value.to_string())).collect();
+    let written = |(index, value): &(u32, Literal)| Some((key_of(*index), rows.field(*index)?.written(value.clone())));
+    let set = Vec::from_iter(assigned.iter().filter_map(written).map(|(key, value)| (key, value.to_string())));
 
     // Each layer overrides those before it, and a field keeps the place and the spelling in which it first stood.
     let sent = new.as_ref().unwrap_or(&before).0.iter().chain(&patch.0).map(|(key, value)| (&**key, Some(*value)));

@@ -104,7 +104,7 @@ impl<'r> Reader<'r> {
     }
 
     pub(crate) fn typed(&'r self, of: Type, optional: bool, purpose: Purpose) -> Typed<'r> {
-        Typed { reader: self, of, optional, split: None, takes_keys: false, purpose, depth: 0 }
+        Typed { reader: self, of, optional, split: None, takes_keys: false, codec: None, purpose, depth: 0 }
     }
 
     /// A row, or for claims a user or a context, which may be null.

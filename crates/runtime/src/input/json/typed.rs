@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::fmt;
 
-use policy_ir::{Base, Type, printable, quote};
+use policy_ir::{Base, Codec, Type, Value, printable, quote};
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::Value as Json;
 use serde_json::value::RawValue;
@@ -36,6 +36,8 @@ pub(crate) struct Typed<'r> {
     pub(super) split: Option<&'r str>,
     /// An object stands for the list of its keys.
     pub(super) takes_keys: bool,
+    /// The column's own spelling is taken too.
+    pub(super) codec: Option<Codec>,
     pub(super) purpose: Purpose,
     pub(super) depth: u32,
 }
@@ -70,7 +72,7 @@ impl<'r> Typed<'r> {
             Some(Base::Enum(index)) if schema.enum_values(index).len() <= 12 => {
                 format!("; its values are {}", printable(&schema.enum_values(index).join(", ")))
             }
-            base => base.map_or("", forms::help).to_owned(),
+            base => [base.map_or("", forms::help), self.codec.map_or("", forms::stored_help)].concat(),
         };
         self.reader.fail(format!("expected {wanted}, found {found}{help}"))
     }
@@ -108,6 +110,9 @@ impl<'r> Typed<'r> {
     fn other_number<'de, E: Error>(self, number: impl fmt::Debug) -> Result<Datum<'de>, E> {
         let number = format!("{number:?}");
         let read = match self.scalar() {
+            Some(Base::Timestamp) if let Some(codec) = self.codec => {
+                codec.parse(number.strip_suffix(".0").unwrap_or(&number)).map(Datum::scalar)
+            }
             Some(Base::Decimal) => forms::from_text(Base::Decimal, &number),
             Some(Base::Timestamp) if self.purpose == Purpose::Claims => forms::from_epoch(&number),
             _ => None,
@@ -142,12 +147,26 @@ impl<'r> Typed<'r> {
     #[inline]
     fn text<'de, E: Error>(self, text: Cow<'de, str>) -> Result<Datum<'de>, E> {
         let read = match self.scalar() {
+            _ if let Some(codec) = self.codec => return self.stored_text(codec, &text),
             Some(Base::String) => return Ok(Datum::Text(text)),
             Some(Base::Enum(index)) if self.reader.loaded.is_enum_value(index, &text) => return Ok(Datum::Text(text)),
             Some(base) => forms::from_text(base, &text),
             None => return self.text_as_list(text),
         };
         read.ok_or_else(|| self.mismatch(quote(&text)))
+    }
+
+    #[inline(never)]
+    fn stored_text<'de, E: Error>(self, codec: Codec, text: &str) -> Result<Datum<'de>, E> {
+        let bare = codec.decode(Value::Text(text)).as_text().unwrap_or(text);
+        let read = match self.of.base {
+            Base::String => Some(Datum::scalar(Value::Text(bare))),
+            Base::Enum(index) => {
+                self.reader.loaded.is_enum_value(index, bare).then(|| Datum::scalar(Value::Text(bare)))
+            }
+            base => codec.parse(bare).map(Datum::scalar).or_else(|| forms::from_text(base, bare)),
+        };
+        read.ok_or_else(|| self.mismatch(quote(text)))
     }
 
     fn text_as_list<'de, E: Error>(self, text: Cow<'de, str>) -> Result<Datum<'de>, E> {
