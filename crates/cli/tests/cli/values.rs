@@ -101,3 +101,21 @@ fn formatting_is_stable_and_keeps_the_meaning() {
     let without_places = |name| sandbox.run(&format!("sed -E 's/p:[0-9:]+//g; /fingerprint/d' {name}")).stdout;
     assert_eq!(without_places("before"), without_places("after"));
 }
+
+#[test]
+fn a_test_writes_the_values_of_stored_fields_as_usual() {
+    let run = |ends: &str| {
+        let policy = format!(
+            r#"model item {{ id: Uuid stored hex, ends: Timestamp stored seconds }}
+            allow create on item
+            set ends = now + 1d for create on item
+            test "t" {{
+              action: create, model: item, now: "2024-03-01", row: {{ id: "0a000000-0000-4000-8000-00000000000b" }}
+              expect: {{ decision: allow, row: {{ id: "0a000000-0000-4000-8000-00000000000b", ends: "{ends}" }} }}
+            }}"#
+        );
+        Sandbox::empty().with("p", policy).run("policyc test p")
+    };
+    run("2024-03-02").exits(0);
+    run("2024-03-03").exits(1).prints("expected `ends` to be");
+}
