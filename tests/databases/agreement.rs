@@ -15,7 +15,7 @@ pub struct Trial<'a> {
     pub table: Table<'a>,
     /// Has no row. With a `patch`, it is a bulk update. With `user_related`, the SQL is tried with and without it.
     pub request: &'a Row,
-    /// The table's rows in order, with their related rows.
+    /// The table's first rows in order, with their related rows. Any others are there only to be related to them.
     pub rows: &'a [Row],
     /// Says where a failure comes from.
     pub place: &'a dyn Fn() -> String,
@@ -90,6 +90,7 @@ impl Trial<'_> {
         };
         let found = found.map_err(|error| self.overflow(database, &error))?;
         let mut found: Vec<usize> = found.iter().map(|position| position.parse().unwrap()).collect();
+        found.retain(|&position| position < self.rows.len());
         found.sort_unstable();
         if found != allowed {
             let position = (0..self.rows.len()).find(|row| found.contains(row) != allowed.contains(row)).unwrap();
@@ -114,7 +115,8 @@ impl Trial<'_> {
             return Err(self.overflow(database, &error));
         }
         let expected: Vec<_> = expected.map(|(position, row)| (position, self.table.canonical(row))).collect();
-        let found = self.table.read(database);
+        let mut found = self.table.read(database);
+        found.retain(|(position, _)| *position < self.rows.len());
         assert_eq!(found.len(), expected.len(), "rows after {start}: {}", self.context());
         for (found, expected) in found.iter().zip(&expected) {
             assert_eq!(found, expected, "after {start}: {}", self.context());
@@ -125,8 +127,12 @@ impl Trial<'_> {
 
     /// Panics if the statement failed for any other reason.
     fn overflow(&self, database: &Database, error: &str) -> Error {
-        let says = if database.dialect == Dialect::MySql { "DECIMAL value is out of range" } else { "fit in 64 bits" };
-        assert!(error.lines().next().unwrap().contains(says), "{error}\n{}", self.context());
+        let says: &[_] = if database.dialect == Dialect::MySql {
+            &["DECIMAL value is out of range", "exp((octet_length"]
+        } else {
+            &["fit in 64 bits"]
+        };
+        assert!(says.iter().any(|words| error.lines().next().unwrap().contains(words)), "{error}\n{}", self.context());
         Error::new(ErrorKind::Untranslatable, OVERFLOW)
     }
 

@@ -18,7 +18,7 @@ fn row(int: &Value, net: &Value, tax: &Value) -> Value {
 
 fn sums_and_products(database: &mut Database) {
     let decimals = values(&["0", "0.1", "0.2", "0.3", "0.02", "-1.5", "3", "1000", "99999.99"]);
-    let ints = [json!(0), json!(3), json!(-2), Value::Null];
+    let ints = [json!(0), json!(3), json!(-2), json!(4), Value::Null];
     let rows =
         pairs(&decimals, &decimals).into_iter().flat_map(|(net, tax)| ints.clone().map(|int| row(&int, &net, &tax)));
     let mut grid = Grid::new(database, 0, NUMBERS, rows);
@@ -27,7 +27,7 @@ fn sums_and_products(database: &mut Database) {
             ("model.net", "user.value - model.tax"),
             ("model.net", "user.value * model.inner.tax"),
             ("model.net * model.int", "model.tax + user.value"),
-            ("model.int", "(model.net - model.tax) * 10 * model.inner.int + user.value"),
+            ("model.int", "(model.net - model.tax) * 10 * model.inner.int + user.value * 10"),
             ("user.value", "0.5 - model.net - 0.2"),
             ("user.value", "model.int + 0.1"),
             ("model.inner.int", "model.int * model.int - 6"),
@@ -47,7 +47,7 @@ fn extremes(database: &mut Database) {
         ("{ model.int: { _lt: model.inner.int + 1 } }", i64::MAX, "0", sqlite),
         ("{ model.int * model.int - 1: { _lt: model.int * model.inner.int } }", i64::MIN, "0", sqlite),
         ("{ model.net * model.tax * 3: { _gt: model.net * model.inner.tax } }", 0, &tiny, &[]),
-        ("{ model.net * model.tax * model.tax: { _gt: 0 } }", 0, &tiny, &[]),
+        ("{ model.net * model.tax * model.tax: { _gt: 0 } }", 0, &tiny, both),
         ("{ model.net + 1: { _gt: model.tax } }", 0, &nines, sqlite),
         ("{ model.net * model.tax + 1: { _gt: model.net * model.tax } }", 0, &nines, both),
     ] {
@@ -89,4 +89,8 @@ fn shifted_times(database: &mut Database) {
         }
         grid.condition(&format!("{{ model.at: {{ {operator}: user.value - model.seconds * 1s }} }}"), &claims);
     }
+    let distant = json!({ "user": { "value": 10_000_000_000_000_i64 } });
+    let refusal =
+        grid.requests("allow read on item when { user.value: { _lt: model.at + model.seconds * 1s } }", [distant]);
+    assert!(refusal.unwrap_err().message().contains("so far away"));
 }

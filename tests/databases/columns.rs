@@ -95,6 +95,8 @@ fn decimal(value: &Value) -> Decimal {
 pub fn is_storable(dialect: Dialect, of: Type, value: &Value) -> bool {
     let is_native = of.is_plain() && (dialect == Dialect::Postgres || dialect == Dialect::MySql && !of.is_list());
     match value {
+        // A list as JSON text is a form for requests only.
+        Value::String(text) if of.is_list() && of.base != Base::String && text.starts_with('[') => false,
         Value::String(text) if matches!(of.base, Base::Timestamp | Base::Date) && is_native => {
             let at: Timestamp = text.parse().unwrap();
             !at.is_finite() && dialect == Dialect::Postgres

@@ -120,6 +120,7 @@ fn writes_do_not_see_their_changes(database: &mut Database) {
         web.allowed(&format!("{lets}\nallow update on folder\nreadonly owner_id on folder unless held"), request);
     match database.dialect {
         Dialect::Postgres => assert_eq!(kept.unwrap().len(), 8),
+        Dialect::MySql => assert!(kept.unwrap_err().message().contains("recursion in the `SET`")),
         _ => assert!(kept.unwrap_err().message().contains("may already have changed")),
     }
 }

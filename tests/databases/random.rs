@@ -97,7 +97,7 @@ fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
                 Err(error) if is_too_partial(error.message()) => tally.untranslatable += 1,
                 Err(error) if error.kind() == ErrorKind::Untranslatable => tally.untranslatable += 1,
                 Err(error) if error.kind() == ErrorKind::Policy => tally.without_filter += 1,
-                Err(error) => panic!("{error}\n{}", place()),
+                Err(error) => panic!("{error}\n{}\nrequest {}", place(), Value::from(request.clone())),
             }
         }
     }

@@ -15,7 +15,7 @@ user { id: Int?, org: String?, code: Int?, wanted: [Int], badge: badge? by id, o
 model plan { org: String key, code: Int key, active: Bool, subscribers: [account] by [org, code] }
 model badge { id: Int key, account_id: Int, gold: Bool }
 model account {
-  id: Int key, holder: Int, org: String?, code: Int?, quota: Int?, share: Float?, tags: [String]?
+  id: Int key, holder: Int, org: String?, code: Int?, quota: Int?, share: Decimal?, tags: [String]?
   plan: plan? by [org, code], badge: badge? by badge.account_id
 }";
 

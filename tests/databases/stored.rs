@@ -189,16 +189,22 @@ fn faults(database: &mut Database, models: &str, condition: &str, holds: [u8; 4]
         ids(database, sql.text(), sql.params())
     });
     let update = caller.bulk_update(&action("update"), &json!({ "changed": 1 })).unwrap();
-    let sql = update.to_sql(database.dialect).unwrap();
-    database.run("UPDATE item SET changed = 0");
-    let statement = format!("UPDATE item SET {} WHERE {}", sql.assignments(), sql.condition());
-    let changed = database.query(&statement, sql.params()).and_then(|_| ids(database, "changed = 1", &[]));
+    let mut outcomes = vec![("allow", allowed, 1), ("deny", undenied, 0)];
+    match update.to_sql(database.dialect) {
+        Ok(sql) => {
+            database.run("UPDATE item SET changed = 0");
+            let statement = format!("UPDATE item SET {} WHERE {}", sql.assignments(), sql.condition());
+            let changed = database.query(&statement, sql.params()).and_then(|_| ids(database, "changed = 1", &[]));
+            outcomes.push(("readonly", changed, 0));
+        }
+        Err(error) => assert!(database.dialect == MySql && error.message().contains("recursion in the `SET`")),
+    }
     let fault = |(name, found, wanted): (&str, Result<Vec<usize>, String>, u8)| {
         let right: Vec<_> = (0..4).filter(|&id| holds[id] == wanted).collect();
         let is_safe = found.iter().flatten().all(|id| right.contains(id));
         (!is_safe || is_exact && found != Ok(right)).then(|| format!("{name} when {condition} gave {found:?}"))
     };
-    [("allow", allowed, 1), ("deny", undenied, 0), ("readonly", changed, 0)].into_iter().filter_map(fault).collect()
+    outcomes.into_iter().filter_map(fault).collect()
 }
 
 fn scalars_stored_in_other_ways(database: &mut Database) {

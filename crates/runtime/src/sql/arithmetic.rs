@@ -1,25 +1,26 @@
 //! Comparisons of formulas. They are exact, or they fail the statement.
 //!
-//! A database whose own decimals round, or that has none, reckons in integers: a number is its digits, and how many of
-//! them follow the point. Integers cannot round, so it is enough to notice an overflow.
+//! A database whose own decimals round, or that has none, computes in scaled integers: 1.25 is the digits 125 with a
+//! scale of 2. Integers cannot round, so it is enough to notice an overflow.
 
 use std::cmp::Ordering;
 
-use policy_ir::{Arithmetic, Base, Literal, Node, Number, Operand, Operator, Test, Value};
+use policy_ir::{Arithmetic, Base, Literal, Node, Number, Operand, Operator, Test};
 
 use super::compare::{SqlType, SqlValue, is_upper_bound, symbol};
 use super::dialects::TestKind;
+use super::instant::key_seconds;
 use super::path::Location;
 use super::predicate::{Predicate, Template, fill};
 use super::translator::{Attempt, Translator, malformed};
 
-/// How a dialect reckons exactly.
-pub(super) struct Reckoning {
-    /// Gives an `Int` the type in which to reckon.
+/// How a dialect computes exactly.
+pub(super) struct ExactNumbers {
+    /// Gives an `Int` the type in which to compute.
     pub(super) int: Template,
     /// The same for a parameter that holds a number as text, and the most characters that it may have.
     pub(super) text: (Template, usize),
-    /// For a dialect that reckons in integers.
+    /// For a dialect that computes in integers.
     pub(super) scaling: Option<Scaling>,
 }
 
@@ -71,7 +72,8 @@ fn is_infinite(operand: &Operand) -> bool {
     operand.as_literal().and_then(|it| it.value().as_timestamp()).is_some_and(|at| !at.is_finite())
 }
 
-/// The same comparison against a value of this type, or `None` if it is an equality that no such value meets.
+/// The same comparison against a value of this type: for an `Int`, `< 2.5` becomes `<= 2`. `None` for an equality that no
+/// such value meets.
 fn against_nearest(operator: Operator, number: &Number, base: Base) -> Option<(Operator, Literal)> {
     let (near, order) = number.nearest(base)?;
     let operator = match (order, is_upper_bound(operator)) {
@@ -86,7 +88,7 @@ fn against_nearest(operator: Operator, number: &Number, base: Base) -> Option<(O
 }
 
 impl<'a> Translator<'a> {
-    /// The same test without arithmetic, if there is one. An index can then serve it.
+    /// The same test without arithmetic, if there is one, as `x < 4` is for `x + 1 < 5`. An index can then serve it.
     pub(super) fn without_formulas(&self, test: &Test, element: Option<&Location<'a>>) -> Option<Node> {
         let addends = difference(test);
         if addends.iter().any(|(operand, _)| is_infinite(operand)) {
@@ -149,6 +151,10 @@ impl<'a> Translator<'a> {
         finite: &mut Vec<String>,
     ) -> Attempt<String> {
         if let Some(constant) = time.as_literal() {
+            // Its key would be that of a nearer time, which a large enough shift could pass.
+            if constant.value().as_timestamp().is_some_and(|at| key_seconds(at) != at.unix_seconds()) {
+                return Err("it cannot compute exactly with a time that is so far away".to_owned());
+            }
             let key = self.encode(SqlType::InstantText, constant).ok_or_else(malformed)?;
             return Ok(self.parameter(String::new(), SqlType::InstantText, key));
         }
@@ -160,7 +166,7 @@ impl<'a> Translator<'a> {
         Ok(self.exact(&value).into_owned())
     }
 
-    /// Compares a count with its bound, which may be any number.
+    /// Compares a count with its bound: a constant, a stored number or a formula.
     pub(super) fn compare_count(
         &mut self,
         operator: Operator,
@@ -168,15 +174,7 @@ impl<'a> Translator<'a> {
         bound: &Operand,
         element: Option<&Location<'a>>,
     ) -> Attempt<Predicate> {
-        let number = match bound.as_literal() {
-            // Against a whole count, a fraction acts as the whole number on one side of it.
-            Some(&Literal::Float(float)) => {
-                let rounds_up = matches!(operator, Operator::Less | Operator::GreaterOrEqual);
-                Number::of(Value::Int(if rounds_up { float.ceil() } else { float.floor() } as i64))
-            }
-            _ => bound.as_number(),
-        };
-        if let Some(number) = number {
+        if let Some(number) = bound.as_number() {
             let (operator, near) = against_nearest(operator, &number, Base::Int).ok_or_else(malformed)?;
             return self.order_exactly(operator, count, &near);
         }
@@ -202,7 +200,7 @@ impl<'a> Translator<'a> {
 
     /// `leaves` are the stored values that the results are made of.
     fn unless_overflowed(&self, comparison: String, results: &[String], leaves: &[String]) -> Predicate {
-        let Some(overflow) = self.profile.reckoning.scaling.as_ref().and_then(|it| it.overflow) else {
+        let Some(overflow) = self.profile.exact_numbers.scaling.as_ref().and_then(|it| it.overflow) else {
             return comparison.into();
         };
         let nulls = leaves.iter().map(|leaf| fill("@ IS NULL", leaf));
@@ -216,7 +214,7 @@ impl<'a> Translator<'a> {
         if let Some(number) = operand.as_number() {
             return self.constant_term(&number);
         }
-        let Reckoning { int, scaling, .. } = &self.profile.reckoning;
+        let ExactNumbers { int, scaling, .. } = &self.profile.exact_numbers;
         let Operand::Formula(formula) = operand else {
             let SqlValue { text, of, .. } = self.operand_value(operand, element)?;
             leaves.push(text.clone());
@@ -243,8 +241,8 @@ impl<'a> Translator<'a> {
     }
 
     fn constant_term(&mut self, number: &Number) -> Attempt<Term> {
-        let (Reckoning { int, text: (template, longest), scaling }, text) =
-            (&self.profile.reckoning, number.to_string());
+        let (ExactNumbers { int, text: (template, longest), scaling }, text) =
+            (&self.profile.exact_numbers, number.to_string());
         let (digits, scale) = match text.split_once('.').filter(|_| scaling.is_some()) {
             Some((whole, fraction)) => ([whole, fraction].concat(), Some(fraction.len().to_string())),
             None => (text, None),
@@ -252,14 +250,14 @@ impl<'a> Translator<'a> {
         let digits = match digits.parse() {
             Ok(small) => self.int_parameter(int, small),
             Err(_) if digits.len() <= *longest => self.bind(String::new(), template, Literal::String(digits)),
-            Err(_) => return Err(format!("it cannot reckon exactly with {number}, which has too many digits")),
+            Err(_) => return Err(format!("it cannot compute exactly with {number}, which has too many digits")),
         };
         Ok(Term { digits, scale })
     }
 
     /// The term's digits, with as many after the point as the longer of the two has.
     fn aligned(&self, term: &Term, other: &Term) -> String {
-        let (Some(scaling), Some(theirs)) = (&self.profile.reckoning.scaling, &other.scale) else {
+        let (Some(scaling), Some(theirs)) = (&self.profile.exact_numbers.scaling, &other.scale) else {
             return term.digits.clone();
         };
         let zeros = term.scale.as_ref().map(|own| format!("{}({theirs} - {own}, 0)", scaling.greater));

@@ -110,7 +110,7 @@ impl Translator<'_> {
         }
     }
 
-    /// An integer to reckon with. Bound as a float, it would make the result one.
+    /// An integer for arithmetic. It is always cast, since a driver that binds it as a float would make the result inexact.
     pub(super) fn int_parameter(&mut self, template: Template, number: i64) -> String {
         let value =
             if number.unsigned_abs() < 1 << 53 { Literal::Int(number) } else { Literal::String(number.to_string()) };
@@ -142,7 +142,7 @@ impl Translator<'_> {
     ) -> Attempt<Predicate> {
         if wants_index && value.is_column {
             if !value.is_enum && matches!(value.of, SqlType::Int | SqlType::Text | SqlType::Uuid) {
-                self.subqueries.iter_mut().for_each(|subquery| subquery.is_selective = true);
+                self.note_selective();
             }
             if let Some(search) = self.syntax.search(self, value, constants)? {
                 return Ok(search);

@@ -39,11 +39,7 @@ impl Draft {
         options: &SqlOptions,
     ) -> Result<Draft, Obstacle> {
         let mut sql = Translator::new(schema, model, supplement, options)?;
-        let recursive = sql.as_recursive(condition).filter(|_| !matches!(purpose, Purpose::Creating));
-        let mut condition = sql.condition(recursive.as_ref().unwrap_or(condition))?;
-        if recursive.is_none() && matches!(purpose, Purpose::Changing | Purpose::Updating(_)) {
-            condition = sql.settled_first(condition).map_err(|why| Culprit::Statement.because(why))?;
-        }
+        let condition = sql.selection(condition, purpose)?;
         let assignments =
             if let Purpose::Updating(writes) = purpose { sql.assignments(writes)? } else { String::new() };
         let clauses = [assignments, condition];

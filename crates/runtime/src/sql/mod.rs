@@ -24,6 +24,7 @@ mod pattern;
 mod predicate;
 mod recursion;
 mod regex;
+mod selection;
 mod steps;
 mod subquery;
 mod translator;

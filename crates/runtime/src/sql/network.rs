@@ -50,14 +50,19 @@ impl Translator<'_> {
         constants: &[Literal],
         is_network: bool,
     ) -> Attempt<Predicate> {
-        self.joined(false, constants, &|sql, constant| {
+        let key = self.exact(value);
+        let alias = (self.profile.names_values && constants.len() > 1).then(|| self.alias());
+        let stored = alias.as_ref().map_or_else(|| key.to_string(), |alias| format!("{alias}.ip"));
+        let any = self.joined(false, constants, &|sql, constant| {
             let encoded = sql.encode(SqlType::Ip, constant).ok_or_else(malformed)?;
-            let (known, stored) = (sql.parameter(String::new(), SqlType::Ip, encoded), sql.exact(value));
+            let known = sql.parameter(String::new(), SqlType::Ip, encoded);
             if is_network {
                 return Ok(sql.syntax.is_within(&known, &stored).into());
             }
             let exact = Predicate::from(sql.syntax.is_within(&stored, &known));
             Ok(sql.syntax.search_network(sql, value, constant).into_iter().fold(exact, |exact, it| it.and(exact)))
-        })
+        })?;
+        let Some(alias) = alias else { return Ok(any) };
+        Ok(format!("(SELECT {} FROM (SELECT {key} AS ip) AS {alias})", any.text).into())
     }
 }

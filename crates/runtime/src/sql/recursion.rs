@@ -6,7 +6,7 @@
 
 use std::mem;
 
-use policy_ir::{Apply, Field, Model, Node, Operand, Origin, Predicate as Applied, Root, Schema, at, ticks};
+use policy_ir::{Apply, Field, Model, Node, Operand, Predicate as Applied, Schema, at, ticks};
 
 use super::compare::{SqlType, SqlValue};
 use super::dialects::TestKind;
@@ -17,8 +17,11 @@ use super::subquery::Subquery;
 use super::translator::{Attempt, Translator, malformed};
 use crate::fold::Defined;
 
-/// Levels of logic in definitions that are written inside each other.
+/// The most levels of logic in definitions that are written inside each other, which bounds the stack.
 const NESTING: usize = 256;
+/// The levels that a definition counts for, beside those of its body.
+const PLAIN_LEVELS: usize = 4;
+const RECURSIVE_LEVELS: usize = 16;
 
 /// One part of a recursive table's `UNION`.
 pub(super) struct Query {
@@ -76,11 +79,10 @@ impl<'a> Translator<'a> {
         let Applied::Defined(number) = apply.predicate else { return Err(malformed()) };
         let Defined { body, cycle, .. } = at(&self.supplement.definitions, number).ok_or_else(malformed)?;
         let outer_nesting = self.nesting;
-        self.nesting += body.depth() + if cycle.is_some() { 16 } else { 4 };
+        self.nesting += body.depth() + if cycle.is_some() { RECURSIVE_LEVELS } else { PLAIN_LEVELS };
         if self.nesting > NESTING {
             return Err("it delegates through too many definitions, one inside another".to_owned());
         }
-        self.has_applied = true;
         let predicate = if let Some(cycle) = *cycle {
             self.is_reached(apply, cycle, element)
         } else {
@@ -94,21 +96,11 @@ impl<'a> Translator<'a> {
         predicate
     }
 
-    /// If the condition is just what a recursive definition says of the row, the use of that definition. Indexes can
-    /// serve that, where the condition itself would be tried on every row.
-    pub(super) fn as_recursive(&self, node: &Node) -> Option<Node> {
-        let is_same = |it: &Defined| {
-            it.cycle.is_some() && at(&self.schema.models, it.model).is_some_and(|it| it.record == self.model.record)
-        };
-        let (number, found) =
-            (0..).zip(&self.supplement.definitions).find(|(_, it)| is_same(it) && it.body == *node)?;
-        let mut origin = Origin::default();
-        node.each_apply(&mut |apply, _, _| origin = apply.origin);
-        let row = Operand::path(Root::Model, &[]);
-        Some(Node::Apply(Box::new(Apply { predicate: Applied::Defined(number), model: found.model, row, origin })))
-    }
-
+    /// That the row's key is in the recursive table of the definition's cycle.
     fn is_reached(&mut self, apply: &Apply, cycle: u32, element: Option<&Location<'a>>) -> Attempt<Predicate> {
+        if self.reads.is_some() && !self.profile.recurses_in_assignments {
+            return Err("recursion in the `SET` of an update can crash the server".to_owned());
+        }
         let cycle = self.cycle(cycle)?;
         let member = cycle.member(apply).ok_or_else(malformed)?;
         let mut keys = Vec::new();
@@ -116,7 +108,7 @@ impl<'a> Translator<'a> {
             self.doubt(near, if self.is_denying { TestKind::WithConstant } else { TestKind::Search })?;
             keys.push([self.value(near)?, far.clone()]);
         }
-        self.subqueries.iter_mut().for_each(|subquery| subquery.is_selective = true);
+        self.note_selective();
         // The recursive table reads nothing of the statement around it.
         let (outer_row, outer_subqueries) = (self.row.clone(), mem::take(&mut self.subqueries));
         let recursion = self.recursion(&cycle)?;
@@ -168,16 +160,29 @@ impl<'a> Translator<'a> {
         let mut recursion =
             Recursion { name: cycle.name.clone(), columns: columns.join(", "), starts: Vec::new(), steps: Vec::new() };
         for member in &cycle.members {
+            self.doubt_null_keys(member.model)?;
             let steps = steps(member.body, false, &is_in_cycle, &mut self.origin)?;
             // Even a base case that never holds is written, since it gives the member's columns their types.
-            for base in alternatives(member.body.with_applied(&mut |apply| is_in_cycle(apply).then_some(Node::FALSE))) {
-                recursion.starts.push(self.query(cycle, member, "", |sql| sql.node(&base, None, false))?);
+            for base in alternatives(&member.body.with_applied(&mut |apply| is_in_cycle(apply).then_some(Node::FALSE)))
+            {
+                recursion.starts.push(self.query(cycle, member, false, |sql| sql.node(&base, None, false))?);
             }
             for step in &steps {
-                recursion.steps.push(self.query(cycle, member, &cycle.name, |sql| sql.inherits(cycle, step))?);
+                recursion.steps.push(self.query(cycle, member, true, |sql| sql.inherits(cycle, step))?);
             }
         }
         Ok(recursion)
+    }
+
+    /// A row whose key is NULL would be missing from the recursive table, and so would escape a deny.
+    fn doubt_null_keys(&mut self, model: &'a Model) -> Attempt<()> {
+        let is_denying = self.is_denying;
+        for (index, _) in key_fields(self.schema, model)?.into_iter().filter(|it| is_denying && it.1.optional) {
+            let (from, row) = self.table(model)?;
+            let key = self.step(&row, index)?;
+            self.add_doubt("@", &format!("EXISTS (SELECT 1 FROM {from} WHERE {} IS NULL)", self.stored(&key)?.0));
+        }
+        Ok(())
     }
 
     /// The keys of the member's rows that meet a predicate. The subqueries that it leaves open become joins.
@@ -185,7 +190,7 @@ impl<'a> Translator<'a> {
         &mut self,
         cycle: &Cycle<'a>,
         member: &Member<'a>,
-        other_table: &str,
+        is_step: bool,
         write: impl FnOnce(&mut Self) -> Attempt<Predicate>,
     ) -> Attempt<Query> {
         let (from, row) = self.table(member.model)?;
@@ -195,14 +200,14 @@ impl<'a> Translator<'a> {
         for (index, _) in key_fields(self.schema, member.model)? {
             let location = self.step(&row, index)?;
             self.doubt(&location, TestKind::Search)?;
-            if !other_table.is_empty() {
+            if is_step {
                 self.note_joined(&location);
             }
             key.push(self.value(&location)?);
         }
         let (mut body, mut tables) = (self.metered(write)?, Vec::new());
         while !self.subqueries.is_empty() {
-            // A doubt inside the query cannot bring back the rows that a join misses. The keys are doubted below instead.
+            // A doubt about one row cannot bring back the rows that a join misses, so whole columns are doubted below.
             if self.is_denying {
                 self.doubts.clear();
             }
@@ -214,19 +219,18 @@ impl<'a> Translator<'a> {
             table.joined_columns.iter().try_for_each(|column| self.doubt_keys(&table.from, column))?;
         }
         // In the order in which indexes lead from one to the next.
-        let from =
-            [other_table].into_iter().chain(tables.iter().map(|it| it.from.as_str())).filter(|it| !it.is_empty());
-        let source = format!("FROM {} WHERE {}", Vec::from_iter(from).join(", "), body.text);
-        Ok(Query { values: self.carried(cycle, member, &key), source })
+        let from = is_step.then_some(&cycle.name).into_iter().chain(tables.iter().map(|table| &table.from));
+        let source = format!("FROM {} WHERE {}", Vec::from_iter(from.map(String::as_str)).join(", "), body.text);
+        Ok(Query { values: self.recursive_row(cycle, member, &key), source })
     }
 
     /// A row of the recursive table, with this key in the member's columns.
-    fn carried(&self, cycle: &Cycle<'a>, member: &Member<'a>, key: &[SqlValue]) -> String {
+    fn recursive_row(&self, cycle: &Cycle<'a>, member: &Member<'a>, key: &[SqlValue]) -> String {
         let mut values = Vec::new();
         for other in &cycle.members {
             for (place, column) in other.key.iter().enumerate() {
                 let own = key.get(place).filter(|_| other.number == member.number);
-                let value = self.syntax.carried(column.of, own.map_or("NULL", |value| &value.text));
+                let value = self.syntax.recursive_column(column.of, own.map_or("NULL", |value| &value.text));
                 // Without this, `UNION` would take two keys for the same where their collation does.
                 let exact = (column.of == SqlType::Text).then(|| fill(self.syntax.exact(column.of), &value));
                 values.extend([value].into_iter().chain(exact));

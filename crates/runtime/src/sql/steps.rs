@@ -6,8 +6,8 @@ use super::translator::{Attempt, malformed};
 
 /// The most steps in one definition. A database limits the parts of a `UNION`.
 const STEPS: usize = 200;
-/// The most queries that a definition's base case is split into.
-const STARTS: usize = 16;
+/// The most queries that one condition is split into.
+const ALTERNATIVES: usize = 16;
 
 /// One way to inherit: follow each leg in turn, and arrive at a row on which a definition of the cycle holds.
 pub(super) struct Step<'n> {
@@ -86,16 +86,33 @@ pub(super) fn steps<'n>(
 }
 
 /// Conditions whose `OR` is this one. No planner finds indexes for an `OR` of subqueries, as it does for each alone.
-pub(super) fn alternatives(node: Node) -> Vec<Node> {
-    let has_subquery = |node: &Node| {
-        let mut found = false;
-        node.each_path(&mut |_, path| found |= path.len() > 1);
-        node.each_apply(&mut |_, _, _| found = true);
-        found
+pub(super) fn alternatives(node: &Node) -> Vec<Node> {
+    let found = match node {
+        Node::Or(parts) if has_subquery(node) => parts.iter().flat_map(alternatives).collect(),
+        // Only the first part that has alternatives is split.
+        Node::And(parts) => {
+            let mut split = parts.iter().map(alternatives).enumerate();
+            let (place, ways) = split.find(|(_, ways)| ways.len() > 1).unwrap_or_default();
+            let with = |way| {
+                Node::and(
+                    parts.iter().enumerate().map(|(other, part)| if other == place { way } else { part }).cloned(),
+                )
+            };
+            ways.iter().map(with).collect()
+        }
+        Node::Loop(each) if each.quantifier == Quantifier::Some => {
+            let some = |body| Node::quantified(Quantifier::Some, each.list.clone(), body, each.origin);
+            alternatives(&each.body).into_iter().map(some).collect()
+        }
+        _ => Vec::new(),
     };
-    let parts = if let Node::And(parts) = &node { parts.as_slice() } else { std::slice::from_ref(&node) };
-    let is_choice = |part: &&Node| matches!(part, Node::Or(ways) if ways.len() <= STARTS) && has_subquery(part);
-    let Some(choice) = parts.iter().find(is_choice) else { return vec![node] };
-    let with = |way| Node::and(parts.iter().map(|part| if std::ptr::eq(part, choice) { way } else { part }).cloned());
-    choice.parts().iter().map(with).collect()
+    if (2..=ALTERNATIVES).contains(&found.len()) { found } else { vec![node.clone()] }
+}
+
+fn has_subquery(node: &Node) -> bool {
+    match node {
+        Node::Apply(_) | Node::Loop(_) | Node::Count(_) => true,
+        Node::Test(test) => matches!(&test.left, Operand::Path(_, path) if path.len() > 1),
+        _ => node.parts().iter().any(has_subquery),
+    }
 }

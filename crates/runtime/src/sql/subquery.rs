@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use policy_ir::{Base, Literal, Model, Operator, Relation, at};
+use policy_ir::{Base, Model, Operator, Relation, at};
 use smallvec::SmallVec;
 
 use super::compare::{SqlType, SqlValue};
@@ -19,14 +19,14 @@ pub(super) struct Subquery<'a> {
     /// What else picks out its rows: those of the user, or those of a list that are elements.
     row_test: Option<Predicate>,
     is_on_list: bool,
-    /// Inside a recursive table, its columns by which a step joins it.
+    /// In a step of a recursion, the columns by which this table is joined.
     pub(super) joined_columns: Vec<Location<'a>>,
     /// Whether it reads an outer table, other than for its join.
     is_correlated: bool,
     /// Whether it reads an outer value that a collation could confuse with another.
     reads_outer_text: bool,
     /// Whether it looks for a given identifier, so that it probably finds few rows.
-    pub(super) is_selective: bool,
+    is_selective: bool,
     /// The doubts of the predicate that it stands in.
     outer_doubts: String,
 }
@@ -57,6 +57,12 @@ impl<'a> Translator<'a> {
             subquery.is_correlated = true;
             subquery.reads_outer_text |= is_text;
         }
+    }
+
+    /// Notes a search that probably finds few rows.
+    pub(super) fn note_selective(&mut self) {
+        self.is_selective = true;
+        self.subqueries.iter_mut().for_each(|subquery| subquery.is_selective = true);
     }
 
     /// Notes a column by which a step of a recursion is joined.
@@ -111,10 +117,10 @@ impl<'a> Translator<'a> {
     /// Keeps the subquery to the rows whose column holds this attribute of the user.
     fn join_user(&mut self, subquery: &mut Subquery<'a>, attribute: u32, far: &Location<'a>) -> Attempt<()> {
         let key = self.supplement.user_keys.get(&attribute).ok_or_else(malformed)?;
-        let (column, keys) = (self.value(far)?, if *key == Literal::Null { &[] } else { std::slice::from_ref(key) });
-        let test = self.is_among(&column, keys, true)?;
+        let column = self.value(far)?;
+        let test = self.is_among(&column, std::slice::from_ref(key), true)?;
         subquery.row_test = subquery.row_test.take().into_iter().chain([test]).reduce(Predicate::and);
-        if let Some(encoded) = keys.first().and_then(|key| self.encode(column.of, key)).filter(|_| self.is_denying) {
+        if let Some(encoded) = self.encode(column.of, key).filter(|_| self.is_denying) {
             let near = self.parameter(String::new(), column.of, encoded);
             self.doubt_related_keys(&subquery.from, &near, far)?;
         }
@@ -133,7 +139,7 @@ impl<'a> Translator<'a> {
 
     /// Doubts how a whole column of keys is stored.
     pub(super) fn doubt_keys(&mut self, from: &str, column: &Location<'a>) -> Attempt<()> {
-        // No sample settles the rarer types of key, so each of their values is doubted.
+        // For the rarer types of key, the least and the greatest value say nothing of the rest, so all are tested.
         if !matches!(column.of.base, Base::Int | Base::String | Base::Uuid) {
             let outer_doubts = mem::take(&mut self.doubts);
             self.doubt(column, TestKind::WithConstant)?;

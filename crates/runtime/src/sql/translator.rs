@@ -66,8 +66,9 @@ pub(super) struct Translator<'a> {
     pub(super) reads: Option<BTreeSet<(&'a str, bool)>>,
     /// Levels of logic in the definitions around what is being written.
     pub(super) nesting: usize,
-    /// Whether a definition has been written, and whether a subquery has read the statement's own table.
-    pub(super) has_applied: bool,
+    /// Whether the condition being written looks for a given identifier, so that it probably finds few rows.
+    pub(super) is_selective: bool,
+    /// Whether a subquery has read the statement's own table.
     pub(super) reads_own_table: bool,
     alias_prefix: char,
     aliases: usize,
@@ -102,7 +103,7 @@ impl<'a> Translator<'a> {
             is_denying: false,
             reads: None,
             nesting: 0,
-            has_applied: false,
+            is_selective: false,
             reads_own_table: false,
             // A subquery's alias must not hide the row's.
             alias_prefix: if name.starts_with(['r', 'R']) { 't' } else { 'r' },

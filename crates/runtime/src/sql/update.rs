@@ -7,7 +7,6 @@ use serde_json::Value as Json;
 
 use super::compare::SqlType;
 use super::path::Storage;
-use super::recursion::key_fields;
 use super::translator::{Attempt, Culprit, Obstacle, Translator, malformed};
 
 /// A value to write to a field.
@@ -29,22 +28,6 @@ struct SetClause<'a> {
 }
 
 impl<'a> Translator<'a> {
-    /// The condition in a form that picks all its rows before the first is changed, where the database might not.
-    pub(super) fn settled_first(&mut self, condition: String) -> Attempt<String> {
-        let is_needed = self.profile.selects_while_changing && self.has_applied && self.reads_own_table;
-        let Some(key) = is_needed.then(|| key_fields(self.schema, self.model).ok()).flatten() else {
-            return Ok(condition);
-        };
-        let (row, mut keys) = (self.row.clone(), Vec::new());
-        for (index, _) in key {
-            let location = self.step(&row, index)?;
-            keys.push([self.value(&location)?, self.value(&location)?]);
-        }
-        // The inner table takes the outer one's name, by which the condition knows its row.
-        let from = format!("{} AS {}", self.profile.table(self.model)?, self.qualifier());
-        Ok(format!("({} WHERE {condition}))", self.key_among("", &from, &keys)))
-    }
-
     pub(super) fn assignments(&mut self, writes: &[ColumnWrite<'a>]) -> Result<String, Obstacle> {
         // A row that a `readonly` condition missed would take the caller's value.
         self.is_denying = true;

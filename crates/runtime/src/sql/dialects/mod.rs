@@ -9,7 +9,7 @@ pub(super) mod sqlite;
 use std::ops::Range;
 
 use super::ColumnWrite;
-use super::arithmetic::Reckoning;
+use super::arithmetic::ExactNumbers;
 use super::compare::{SqlType, SqlValue};
 use super::network::key_is_within;
 use super::path::Storage;
@@ -43,7 +43,7 @@ pub(super) struct Profile {
     pub midnight: Template,
     /// Is true for a timestamp in text that is not written as a date or as its midnight.
     pub has_time_of_day: Template,
-    pub reckoning: Reckoning,
+    pub exact_numbers: ExactNumbers,
     /// Turns a timestamp column into the key by which timestamps in text compare.
     pub instant_key: Template,
     /// The casts to a float and to an integer, unless the database compares the two exactly by itself.
@@ -65,12 +65,14 @@ pub(super) struct Profile {
     pub uuid_spellings: Option<Template>,
     /// Keeps a subquery out of a cache that takes two outer texts for the same where their collation does.
     pub uncached: Option<&'static str>,
+    /// Whether a costly value is better named once, in a derived table that reads the outer row, than repeated.
+    pub names_values: bool,
     /// Whether a subquery on a list is a `COUNT(*)`, and not an `EXISTS`.
     pub counts_elements: bool,
-    /// Whether an update's subqueries see the rows that it has already changed.
+    /// Whether the subqueries of an update or a delete can see the rows that it has already changed.
     pub sees_changed_rows: bool,
-    /// Whether the `WHERE` of an update or a delete may see them too.
-    pub selects_while_changing: bool,
+    /// Whether `WITH RECURSIVE` may stand in the `SET` of an update.
+    pub recurses_in_assignments: bool,
     /// Whether an assignment sees the values given by those on its left.
     pub assigns_in_turn: bool,
 }
@@ -169,7 +171,7 @@ pub(super) trait Syntax {
     }
 
     /// A key, or NULL, as a column of a recursive table takes it.
-    fn carried(&self, _: SqlType, value: &str) -> String {
+    fn recursive_column(&self, _: SqlType, value: &str) -> String {
         value.to_owned()
     }
 
@@ -177,6 +179,10 @@ pub(super) trait Syntax {
     fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
         format!("WITH RECURSIVE {name} ({columns}) AS ({} UNION {}) ", union(starts, ""), union(steps, ""))
     }
+
+    /// The condition in a form that finds all its rows before the first is changed, on a table without a known key.
+    /// `name` is what the statement calls the table.
+    fn found_first_without_key(&self, table: &str, name: &str, condition: &str) -> String;
 
     /// The right side of an assignment, for a value that is not null.
     fn new_value(&self, sql: &mut Translator<'_>, write: &ColumnWrite<'_>) -> Attempt<String> {

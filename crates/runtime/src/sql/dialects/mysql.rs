@@ -3,7 +3,7 @@
 use policy_ir::{Base, Field, Literal, Operator, Type, ticks};
 
 use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
-use crate::sql::arithmetic::{Reckoning, Scaling};
+use crate::sql::arithmetic::{ExactNumbers, Scaling};
 use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, text_of};
 use crate::sql::instant::{YEAR_1, YEAR_10000, day_text, decimal_key, timestamp_pattern};
@@ -75,7 +75,7 @@ static PROFILE: Profile = Profile {
     has_infinity: false,
     midnight: "@",
     has_time_of_day: "SUBSTR(@, 11) REGEXP '[1-9]'",
-    reckoning: Reckoning {
+    exact_numbers: ExactNumbers {
         int: "CAST(@ AS DECIMAL(65))",
         text: ("CAST(@ AS DECIMAL(65))", 65),
         scaling: Some(SCALING),
@@ -98,10 +98,12 @@ static PROFILE: Profile = Profile {
     uuid_spellings: None,
     // MariaDB would give "ACME" the cached answer for "acme". It caches no subquery that calls RAND.
     uncached: Some("RAND() < 2"),
+    names_values: false,
     // An EXISTS may be rewritten as a join, which can lose sight of the row that JSON_TABLE reads.
     counts_elements: true,
     sees_changed_rows: true,
-    selects_while_changing: false,
+    // MariaDB 10.11 crashes on it where the statement also reads its own table.
+    recurses_in_assignments: false,
     assigns_in_turn: true,
 };
 
@@ -313,6 +315,12 @@ impl Syntax for MySql {
             format!("{minds_case} AND {far} = LOWER({near}) AND {far} <> {near}"),
             format!("{minds_case} AND {far} = UPPER({near}) AND {far} <> {near}"),
         ]
+    }
+
+    /// MariaDB holds back its changes once a subquery names the table directly. MySQL refuses that, so it alone runs
+    /// the comments.
+    fn found_first_without_key(&self, table: &str, name: &str, condition: &str) -> String {
+        format!("({condition} AND EXISTS (SELECT 1 FROM /*!80000 (SELECT * FROM */ {table} /*!80000 ) */ AS {name}))")
     }
 
     /// MySQL fails at its limit on iterations, but MariaDB just stops. So in comments that only MariaDB runs, each row

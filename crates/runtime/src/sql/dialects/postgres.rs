@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
 use crate::sql::ColumnWrite;
-use crate::sql::arithmetic::Reckoning;
+use crate::sql::arithmetic::ExactNumbers;
 use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, against_floor};
 use crate::sql::instant::{YEAR_1, day_text, decimal_key, timestamp_pattern};
@@ -34,7 +34,7 @@ static PROFILE: Profile = Profile {
     has_infinity: true,
     midnight: "(@::timestamp AT TIME ZONE 'UTC')",
     has_time_of_day: "substr(@, 11) ~ '[1-9]'",
-    reckoning: Reckoning { int: "CAST(@ AS numeric)", text: ("@::text::numeric", usize::MAX), scaling: None },
+    exact_numbers: ExactNumbers { int: "CAST(@ AS numeric)", text: ("@::text::numeric", usize::MAX), scaling: None },
     instant_key: "extract(epoch FROM @)",
     number_casts: Some(["CAST(@ AS float8)", "CAST(@ AS bigint)"]),
     json_column: "@::jsonb",
@@ -46,9 +46,10 @@ static PROFILE: Profile = Profile {
     key_lookup: KeyLookup::Never,
     uuid_spellings: None,
     uncached: None,
+    names_values: false,
     counts_elements: false,
     sees_changed_rows: false,
-    selects_while_changing: false,
+    recurses_in_assignments: true,
     assigns_in_turn: false,
 };
 
@@ -240,7 +241,7 @@ impl Syntax for Postgres {
     }
 
     /// Every part of the `UNION` must give the same type and collation. The default one yields to that of a column.
-    fn carried(&self, of: SqlType, value: &str) -> String {
+    fn recursive_column(&self, of: SqlType, value: &str) -> String {
         format!("CAST({value} AS {}){}", type_name(of), if of == Text { " COLLATE \"default\"" } else { "" })
     }
 
@@ -248,6 +249,11 @@ impl Syntax for Postgres {
     fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
         let copy = if steps.len() > 1 { format!("WITH {name} AS (SELECT * FROM {name}) ") } else { String::new() };
         format!("WITH RECURSIVE {name} ({columns}) AS ({} UNION ({copy}{})) ", union(starts, ""), union(steps, ""))
+    }
+
+    /// A statement reads one snapshot.
+    fn found_first_without_key(&self, _: &str, _: &str, condition: &str) -> String {
+        condition.to_owned()
     }
 
     /// `jsonb_populate_record` converts to the column's own type, be it a native enum, an array or either kind of JSON.

@@ -1,7 +1,7 @@
 //! SQLite. Any column can hold any value, so its doubts look at each value.
 
 use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
-use crate::sql::arithmetic::{Reckoning, Scaling};
+use crate::sql::arithmetic::{ExactNumbers, Scaling};
 use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, is_upper_bound, symbol};
 use crate::sql::instant::{BILLION, YEAR_10000, day_text, key_seconds};
@@ -103,7 +103,7 @@ static PROFILE: Profile = Profile {
     has_infinity: true,
     midnight: "@",
     has_time_of_day: "substr(@, 11) GLOB '*[1-9]*'",
-    reckoning: Reckoning { int: "@", text: ("@", 0), scaling: Some(SCALING) },
+    exact_numbers: ExactNumbers { int: "@", text: ("@", 0), scaling: Some(SCALING) },
     instant_key: "@",
     number_casts: None,
     json_column: "@",
@@ -120,10 +120,11 @@ static PROFILE: Profile = Profile {
     key_lookup: KeyLookup::IfSelective,
     uuid_spellings: Some("json_each(json_array(@, lower(@), upper(@)))"),
     uncached: None,
+    names_values: true,
     counts_elements: false,
+    // In `SET`; and in older versions, such as 3.40, in `WHERE` too.
     sees_changed_rows: true,
-    // Older versions, such as 3.40, do.
-    selects_while_changing: true,
+    recurses_in_assignments: true,
     assigns_in_turn: false,
 };
 
@@ -328,6 +329,10 @@ impl Syntax for Sqlite {
     /// The subquery works out each key once.
     fn is_within(&self, ip: &str, network: &str) -> String {
         format!("(SELECT {} FROM (SELECT {ip} AS ip, {network} AS network))", key_is_within("ip", "network"))
+    }
+
+    fn found_first_without_key(&self, table: &str, name: &str, condition: &str) -> String {
+        format!("({name}._rowid_ IN (SELECT {name}._rowid_ FROM {table} AS {name} WHERE {condition}))")
     }
 
     fn compare_shifted(&self, left: &str, sign: &str, right: &str, seconds: &str) -> String {
