@@ -46,7 +46,11 @@ impl Trial<'_> {
         let (text, is_whole) = (serde_json::to_string(request).unwrap(), request == self.request);
         let (request, name) = (self.policy.request(&text).unwrap(), self.table.name(database));
         let in_memory = |filter: &Filter<Value>| {
-            let matches = |position: &usize| filter.matches(&self.rows[*position].clone().into()).unwrap();
+            let matches = |position: &usize| {
+                filter
+                    .matches(&self.rows[*position].clone().into())
+                    .unwrap_or_else(|error| panic!("{error}: {}", self.context()))
+            };
             let found = is_whole.then(|| Vec::from_iter((0..self.rows.len()).filter(matches)));
             assert_eq!(found.as_deref().unwrap_or(allowed), allowed, "in memory: {}", self.context());
         };

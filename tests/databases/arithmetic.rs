@@ -1,11 +1,12 @@
 //! Arithmetic is exact, or it fails the statement.
 
-use policy_runtime::Dialect;
+use policy_runtime::{Dialect, Timestamp};
 use serde_json::{Value, json};
 
 use crate::agreement::OVERFLOW;
 use crate::database::Database;
 use crate::grid::{Grid, ORDERS, pairs, values};
+use crate::tables::compile;
 
 on_every_database!(sums_and_products, extremes, shifted_times);
 
@@ -89,8 +90,16 @@ fn shifted_times(database: &mut Database) {
         }
         grid.condition(&format!("{{ model.at: {{ {operator}: user.value - model.seconds * 1s }} }}"), &claims);
     }
-    let distant = json!({ "user": { "value": 10_000_000_000_000_i64 } });
-    let refusal =
-        grid.requests("allow read on item when { user.value: { _lt: model.at + model.seconds * 1s } }", [distant]);
-    assert!(refusal.unwrap_err().message().contains("so far away"));
+}
+
+/// Only a host can give such a time. Its key would be that of a nearer one, which a shift could pass.
+#[test]
+fn arithmetic_on_a_very_distant_time_is_refused() {
+    let (policy, _) = compile(
+        "model item { at: Timestamp, seconds: Int }
+         allow read on item when { now: { _lt: model.at + model.seconds * 1s } }",
+    );
+    let caller = policy.anonymous_caller().at(Timestamp::from_unix(10_000_000_000_000, 0));
+    let filter = caller.filter(&policy.action::<Value>("item", "read").unwrap()).unwrap();
+    assert!(filter.to_sql(Dialect::Postgres).unwrap_err().message().contains("so far away"));
 }

@@ -85,6 +85,12 @@ impl Database {
         quoted
     }
 
+    /// Whether the server is MySQL itself, and not MariaDB, which shares its dialect.
+    pub fn is_mysql_itself(&mut self) -> bool {
+        self.dialect == Dialect::MySql
+            && self.query("SELECT 'x' FROM DUAL WHERE VERSION() LIKE '%MariaDB%'", &[]).unwrap().is_empty()
+    }
+
     pub fn quote(&self, name: &str) -> String {
         let mark = if self.dialect == Dialect::MySql { "`" } else { "\"" };
         format!("{mark}{}{mark}", name.replace(mark, &mark.repeat(2)))

@@ -138,16 +138,17 @@ fn long_chains(database: &mut Database) {
     let row = |id: usize| object(json!({ "id": id, "above": (id + LENGTH - 1) % LENGTH }));
     Table::named(schema, "node").fill(database, &Vec::from_iter((0..LENGTH).map(row)));
     let (user, is_limited) = (json!({}), database.dialect == Dialect::MySql);
+    let setting = if database.is_mysql_itself() { "cte_max_recursion_depth" } else { "max_recursive_iterations" };
     for limit in [0, 1, 1_000, LENGTH - 2, LENGTH + 1] {
         if is_limited {
-            database.run(&format!("SET max_recursive_iterations = {limit}"));
+            database.run(&format!("SET {setting} = {limit}"));
         }
         for (action, expected) in [("list", LENGTH), ("read", 0)] {
             let filter =
                 policy.caller(&user).unwrap().filter(&policy.action::<Value>("node", action).unwrap()).unwrap();
             let found = database.push(&format!("SELECT {POSITION} FROM node WHERE "), Pushed::Filter(&filter));
             if is_limited && limit < LENGTH {
-                assert!(found.unwrap_err().lines().next().unwrap().contains("max_recursive_iterations"));
+                assert!(found.unwrap_err().lines().next().unwrap().contains(setting));
             } else {
                 assert_eq!(found.unwrap().len(), expected);
             }

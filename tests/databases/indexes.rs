@@ -16,7 +16,7 @@ model item {
 }
 model by_number table \"item\" { number: Int key, notes: [note] by number }
 model by_name table \"item\" { name: String key, notes: [note] by name }
-model note { item_id: Uuid, number: Int, name: String, author: Int }";
+model note { item_id: Uuid, number: Int, name: String, author: Int, item: item by item_id }";
 
 /// Each model, and the clauses of a rule that lets in few rows.
 const RULES: &[(&str, &str)] = &[
@@ -30,6 +30,8 @@ const RULES: &[(&str, &str)] = &[
     ("item", r#"when [{ number: 7 }, { name: "n8" }]"#),
     ("item", r#"when { number: 7 } unless [{ stage: done }, { open: true }, { at: { _gt: "2000-01-01" } }]"#),
     ("item", "when { notes: { _some: { author: 7 } } }"),
+    ("item", "when { notes: { _some: { item.number: 7 } } }"),
+    ("item", "when { number: 7 } unless { notes: { _some: { item.number: { _gt: 7 } } } }"),
     ("by_number", "when { notes: { _some: { author: 7 } } }"),
     ("by_name", "when { notes: { _some: { author: 7 } } }"),
     ("item", "when { number: 7 } unless { notes: { _some: { author: { _gt: 7 } } } }"),

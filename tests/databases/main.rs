@@ -41,6 +41,7 @@ mod grid;
 mod hierarchies;
 mod indexes;
 mod layers;
+mod limits;
 mod printed;
 mod random;
 mod relations;

@@ -63,7 +63,7 @@ fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
         long_decimals: !is_mysql && seed.is_multiple_of(3),
         infinities: !is_mysql,
         tangles: seed.is_multiple_of(5),
-        ..Options::ALL
+        ..Options::DATABASE
     };
     let random = &mut Generator::new(seed as u64, options);
     let models = random.schema();
@@ -94,6 +94,8 @@ fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
                     *tally.divided.entry(action).or_default() += usize::from((1..ROWS).contains(&allowed.len()));
                 }
                 Err(error) if error.message() == OVERFLOW => tally.overflowed += 1,
+                // The first run, which has those rows, agreed.
+                Err(error) if error.message().contains("give them as `user_related`") => tally.agreed += 1,
                 Err(error) if is_too_partial(error.message()) => tally.untranslatable += 1,
                 Err(error) if error.kind() == ErrorKind::Untranslatable => tally.untranslatable += 1,
                 Err(error) if error.kind() == ErrorKind::Policy => tally.without_filter += 1,

@@ -215,6 +215,9 @@ fn scalars_stored_in_other_ways(database: &mut Database) {
         let is_ordered = matches!(name, "Int" | "Float" | "String" | "Timestamp" | "Date" | "Decimal");
         let groups = [(EQUALITIES, true), (ORDERS, is_ordered), (PARTS, name == "String"), (JOINS, true)];
         let others = SCALARS.iter().filter(|(dialects, of, _)| dialects.contains(&dialect) && *of == name);
+        // Only MariaDB has that type.
+        let is_mysql_itself = database.is_mysql_itself();
+        let others = others.filter(|(.., column)| !(is_mysql_itself && column.0 == "UUID"));
         // The assumed storage comes first. It shows that the conditions hold where they are said to.
         for column in std::iter::once(sound).chain(others.map(|other| other.2)) {
             let zone = |database: &mut Database, name| {

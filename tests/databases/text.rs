@@ -71,6 +71,7 @@ fn regular_expressions(database: &mut Database) {
         "acme", "^acme$", "^.$", "^..$", "^$", "k", "s", "σ", "i", "ǆ", "[^a-z]", r"\s", r"^\d+$", r"^\w+$", "a.*e",
         "^a.+$", "(?-i)A", "(?s)^..$", "(?m)e$", "(?m)^$", "^(a|b|acme)$", r"a\*\?\[", r"\\", "^a?b?$", "c{1,2}m",
         r"\p{Greek}", ".*m.*", "^[a-c]+m[a-e]+$", "(|x)b", "😀$", "b|[a&&b]", "^(ab){1,3}$", r"(?-u:\w)$",
+        "(acm|c).*m", "(?s)c.+\n", "a?.*e", "[a-c][a-m]{2,}e", "(?s).{1,2}.*b",
     ];
     const BACKTRACKING: &[&str] = &["^(a+)+$", "^(a|ab)*$", "a.*m.*e", "^(a?){30}b", "a.*m?e+$", "^(a|b|ab){1,7}$"];
     const NOWHERE: &[&str] = &[r"\bacme\b", "(?Rm)e$", "(a{100}){100}"];
@@ -116,21 +117,46 @@ fn narrow_columns(database: &mut Database) {
     grid.condition("{ numbers: { _some: { _eq: user.value.number } } }", &claims);
 }
 
+fn select_unless(database: &mut Database, test: &str, text: &str) -> Result<Vec<String>, String> {
+    let rules = format!("allow read on item\ndeny read on item when {{ text: {{ {test} }} }}");
+    let (policy, _) = compile(&format!("{MODEL}\n{rules}"));
+    let filter = policy.anonymous_caller().filter(&policy.action("item", "read").unwrap()).unwrap();
+    database.run(&format!("DROP TABLE IF EXISTS item; CREATE TABLE item (text LONGTEXT) SELECT {text} AS text"));
+    database.push("SELECT 'row' FROM item WHERE ", Pushed::Filter(&filter))
+}
+
 /// MariaDB's own answer would be "no match", which under a `deny` is an allow.
 #[test]
 #[ignore = "needs the servers that scripts/with-databases starts"]
-fn a_regular_expression_that_could_give_up_fails_the_statement() {
+fn on_mysql_a_regular_expression_that_could_give_up_fails_the_statement() {
     let database = &mut Database::open(Dialect::MySql, "giving_up");
-    for condition in [r#"_like: "^a.*[bc][bc]""#, r#"_sql_ilike: "a%bb%""#] {
-        let rules = format!("allow read on item\ndeny read on item when {{ text: {{ {condition} }} }}");
-        let (policy, _) = compile(&format!("{MODEL}\n{rules}"));
-        let filter = policy.anonymous_caller().filter(&policy.action("item", "read").unwrap()).unwrap();
-        let mut select = |text: &str| {
-            database.run(&format!("CREATE OR REPLACE TABLE item (text LONGTEXT) SELECT {text} AS text"));
-            database.push("SELECT 'row' FROM item WHERE ", Pushed::Filter(&filter))
-        };
-        assert_eq!(select("REPEAT('ab', 500000)").unwrap(), ["row"]);
-        assert_eq!(select("CONCAT(REPEAT('ab', 500000), 'b')").unwrap(), [""; 0]);
-        assert!(select("REPEAT('ab', 6000000)").unwrap_err().contains("out of range"));
+    let (pairs, says) =
+        if database.is_mysql_itself() { (32_000, "Timeout exceeded") } else { (500_000, "out of range") };
+    for test in [r#"_like: "^a.*[bc][bc]""#, r#"_sql_ilike: "a%bb%""#] {
+        assert_eq!(select_unless(database, test, &format!("REPEAT('ab', {pairs})")).unwrap(), ["row"]);
+        assert_eq!(select_unless(database, test, &format!("CONCAT(REPEAT('ab', {pairs}), 'b')")).unwrap(), [""; 0]);
+        assert!(select_unless(database, test, "REPEAT('ab', 6000000)").unwrap_err().contains(says));
+    }
+}
+
+/// A match can start at every few characters, and MySQL limits the steps from all of them together.
+#[test]
+#[ignore = "needs the servers that scripts/with-databases starts"]
+fn on_mysql_a_gap_in_a_regular_expression_takes_a_whole_text_column() {
+    let database = &mut Database::open(Dialect::MySql, "gaps");
+    // MariaDB does try every start, which takes long.
+    let length = if database.is_mysql_itself() { 65_535 } else { 2_000 };
+    for (pattern, piece) in [
+        ("a.*z9", "a"),
+        ("a.*z9", "abcdefg\n"),
+        ("(?s)needle.+z9", "needle\n"),
+        ("(cat|horse).*z9", "a cat "),
+        ("a[a-z]*9", "a"),
+    ] {
+        let (test, text) =
+            (format!("_like: {}", json!(pattern)), format!("REPEAT('{piece}', {})", length / piece.len() - 2));
+        assert_eq!(select_unless(database, &test, &text).unwrap(), ["row"], "{pattern}");
+        let matching = format!("CONCAT({text}, '{}z9')", piece.trim_end());
+        assert_eq!(select_unless(database, &test, &matching).unwrap(), [""; 0], "{pattern}");
     }
 }

@@ -97,29 +97,9 @@ impl Options {
         nested_fields: true,
         claim_forms: true,
     };
-    /// Leaves out what no database does exactly.
-    pub const DATABASE: Self = Self {
-        regular_expressions: false,
-        nanoseconds: false,
-        nested_records: true,
-        list_equality: true,
-        abbreviations: false,
-        elements: false,
-        counts: false,
-        arithmetic: false,
-        decimals: false,
-        long_decimals: false,
-        dates: false,
-        infinities: false,
-        networks: false,
-        joins: false,
-        user_rows: false,
-        delegation: false,
-        recursion: false,
-        tangles: false,
-        nested_fields: false,
-        claim_forms: false,
-    };
+    /// Leaves out what some database cannot do or store.
+    pub const DATABASE: Self =
+        Self { regular_expressions: false, nanoseconds: false, long_decimals: false, infinities: false, ..Self::ALL };
 }
 
 /// The source of everything random. One seed always gives the same.

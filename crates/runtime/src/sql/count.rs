@@ -50,10 +50,10 @@ impl<'a> Translator<'a> {
         let list = count.list.as_ref().map(|list| self.locate(list, element)).transpose()?;
         self.is_denying = was_denying != is_upper_bound;
         let number = match (list, count.parts.as_slice()) {
-            (None, parts) => self.tally(parts, element)?,
+            (None, parts) => self.without_joins(|sql| sql.tally(parts, element))?,
             (Some(list), [part]) => {
                 let (element, _) = self.open_elements(&list)?;
-                let body = self.node(part, Some(&element), false)?;
+                let body = self.without_joins(|sql| sql.node(part, Some(&element), false))?;
                 self.close_counting(body)?
             }
             _ => return Err(malformed()),

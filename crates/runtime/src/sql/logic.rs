@@ -56,7 +56,7 @@ impl<'a> Translator<'a> {
     ) -> Attempt<Predicate> {
         let (depth, outer_doubts) = (self.subqueries.len(), mem::take(&mut self.doubts));
         self.is_denying ^= negated;
-        let mut predicate = write(self)?;
+        let mut predicate = if negated { self.without_joins(write) } else { write(self) }?;
         if negated && self.subqueries.len() == depth {
             predicate = self.profile.negated(predicate);
         }

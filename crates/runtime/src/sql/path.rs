@@ -73,8 +73,9 @@ impl<'a> Translator<'a> {
             }
             (Storage::Row(..) | Storage::User, Some(relation)) => return self.open_relation(from, relation),
             (Storage::Row(qualifier, model), None) => {
-                if self.reads.is_some() && self.is_own_table(model) {
-                    self.reads.get_or_insert_default().insert((field.column(), from.depth == 0));
+                if self.profile.sees_changed_rows && self.is_own_table(model) {
+                    self.own_columns.push((model, field.column()));
+                    self.reads.iter_mut().for_each(|reads| reads.extend([(field.column(), from.depth == 0)]));
                 }
                 let column = self.profile.identifier(qualifier, field.column())?;
                 if field.of.is_plain() && (!field.of.is_list() || self.profile.has_arrays) {

@@ -1,8 +1,8 @@
 //! Tests for parts of text, and for patterns on a database that has `LIKE` and regular expressions.
 
 use super::compare::{SqlType, SqlValue};
-use super::predicate::Predicate;
-use super::regex::{self, RegexFlavour};
+use super::predicate::{Predicate, fill};
+use super::regex::{self, RegexFlavour, Translation};
 use super::translator::{Attempt, Translator, malformed};
 use policy_ir::pattern::{Piece, cases, pieces};
 use policy_ir::{Literal, Operator};
@@ -28,8 +28,13 @@ impl Translator<'_> {
         let (any, plain) = (|| [Piece::AnyText].into_iter(), constant.chars().map(Piece::Character));
         let pattern: Vec<Piece> = match operator {
             Operator::Like | Operator::SqlIlike => {
-                let (pattern, longest_text) = regex::translate(flavour, operator, constant)?;
-                return Ok((format!("{text} {} {}", flavour.operator, self.bind_text(pattern)).into(), longest_text));
+                let Translation { pattern, longest_text, one_pass } = regex::translate(flavour, operator, constant)?;
+                let mut matches = |pattern| format!("{text} {} {}", flavour.operator, self.bind_text(pattern));
+                let mut test = matches(pattern);
+                if let Some((is_wanted, pattern)) = flavour.wants_one_pass.zip(one_pass) {
+                    test = format!("CASE WHEN {} THEN {} ELSE {test} END", fill(is_wanted, text), matches(pattern));
+                }
+                return Ok((test.into(), longest_text));
             }
             Operator::SqlLike => pieces(constant).collect(),
             Operator::StartsWith => plain.chain(any()).collect(),

@@ -1,37 +1,41 @@
-//! The outermost shape of a `WHERE`. It is the condition itself, unless the rows are better found first, by their keys.
+//! The outermost shape of a `WHERE`. It is the condition itself, unless the rows are found first and then named by key.
+//!
+//! That serves two ends. Each alternative of a recursive condition gets a query of its own, which indexes can serve. And
+//! an update or a delete that reads its own table cannot see the rows that it has already changed.
 
-use policy_ir::{Apply, Node, Operand, Origin, Predicate as Applied, Root};
+use std::collections::{BTreeMap, BTreeSet};
+
+use policy_ir::{Apply, Field, Model, Node, Operand, Origin, Predicate as Applied, Root};
+use smallvec::SmallVec;
 
 use super::Purpose;
+use super::predicate::fill;
 use super::recursion::key_fields;
 use super::steps::alternatives;
-use super::translator::{Attempt, Culprit, Obstacle, Translator};
+use super::translator::{Attempt, Culprit, Obstacle, Translator, malformed};
 
-impl Translator<'_> {
+impl<'a> Translator<'a> {
     /// What follows `WHERE`.
     pub(super) fn selection(&mut self, node: &Node, purpose: Purpose<'_>) -> Result<String, Obstacle> {
+        let is_write = matches!(purpose, Purpose::Changing | Purpose::Updating(_));
+        let sees_changes = is_write && self.profile.sees_changed_rows;
+        // A write that reads a snapshot keeps the plain condition. After waiting for another transaction's lock, it
+        // tests the row's new version, but not that of the same row in a subquery.
+        let may_search = matches!(purpose, Purpose::Reading) || sees_changes;
         let is_recursive = self.supplement.definitions.iter().any(|definition| definition.cycle.is_some());
-        let has_key = || key_fields(self.schema, self.model).is_ok_and(|key| key.iter().all(|it| !it.1.optional));
-        let conditions = if is_recursive && !matches!(purpose, Purpose::Creating) && has_key() {
-            self.searches(node)?
-        } else {
-            let condition = self.condition(node)?;
-            if !self.would_see_changes(purpose) {
-                return Ok(condition);
-            }
-            vec![condition]
+        let mut conditions: SmallVec<[_; 1]> = match may_search && is_recursive && self.own_key().is_some() {
+            true => self.searches(node)?.into(),
+            false => [self.condition(node)?].into(),
         };
-        match conditions.as_slice() {
-            [only] if !self.would_see_changes(purpose) => Ok(only.clone()),
-            _ => self.found_first(&conditions).map_err(|why| Culprit::Statement.because(why)),
+        if conditions.len() == 1 && !(sees_changes && self.reads_own_table) {
+            return Ok(conditions.remove(0));
         }
+        self.found_first(&conditions).map_err(|why| Culprit::Statement.because(why))
     }
 
-    /// Whether a subquery written so far could read rows that the statement has already changed.
-    fn would_see_changes(&self, purpose: Purpose<'_>) -> bool {
-        matches!(purpose, Purpose::Changing | Purpose::Updating(_))
-            && self.profile.sees_changed_rows
-            && self.reads_own_table
+    /// The key of the statement's table, if every row has one.
+    fn own_key(&self) -> Option<Vec<(u32, &'a Field)>> {
+        key_fields(self.schema, self.model).ok().filter(|key| key.iter().all(|(_, field)| !field.optional))
     }
 
     /// Conditions whose `OR` is this one. There are several only if an index is likely to serve each.
@@ -64,8 +68,17 @@ impl Translator<'_> {
     fn found_first(&mut self, conditions: &[String]) -> Attempt<String> {
         // Each inner table takes the outer one's name, by which the conditions know their row.
         let (row, table, name) = (self.row.clone(), self.profile.table(self.model)?, self.qualifier().to_owned());
-        let Ok(key) = key_fields(self.schema, self.model) else {
-            return Ok(self.syntax.found_first_without_key(&table, &name, &conditions.join(" OR ")));
+        let found = |columns: &str| {
+            let select = |condition| format!("SELECT {columns} FROM {table} AS {name} WHERE {condition}");
+            // The limit keeps the planner from merging this into the statement, and so from running it row by row.
+            let limit = if conditions.len() == 1 { format!(" LIMIT {}", i64::MAX) } else { String::new() };
+            format!("({}{limit}) AS {name}", Vec::from_iter(conditions.iter().map(select)).join(" UNION ALL "))
+        };
+        let Some(key) = self.own_key() else {
+            // Rows that are alike in all the columns that the conditions read get the same answer.
+            let fingerprint = self.profile.fingerprint.ok_or_else(malformed)?(&self.columns_read(self.model, &name)?);
+            let found = found(&format!("{fingerprint} AS fingerprint"));
+            return Ok(format!("({fingerprint} IN (SELECT {name}.fingerprint FROM {found}))"));
         };
         let (mut columns, mut keys) = (Vec::new(), Vec::new());
         for (index, _) in key {
@@ -73,10 +86,29 @@ impl Translator<'_> {
             columns.push(self.stored(&location)?.0.to_owned());
             keys.push([self.value(&location)?, self.value(&location)?]);
         }
-        let select = |condition| format!("SELECT {} FROM {table} AS {name} WHERE {condition}", columns.join(", "));
-        // The limit keeps the planner from merging this into the statement, and so from running it row by row.
-        let limit = if conditions.len() == 1 { format!(" LIMIT {}", i64::MAX) } else { String::new() };
-        let found = Vec::from_iter(conditions.iter().map(select)).join(" UNION ALL ");
-        Ok(format!("({}))", self.key_among("", &format!("({found}{limit}) AS {name}"), &keys)))
+        Ok(format!("({}))", self.key_among("", &found(&columns.join(", ")), &keys)))
+    }
+
+    /// The columns that have been read from a table that may be the statement's, quoted and after the qualifier.
+    fn columns_read(&self, model: &Model, qualifier: &str) -> Attempt<Vec<String>> {
+        let is_same = |other: &Model| (&other.table, &other.table_schema) == (&model.table, &model.table_schema);
+        let names = BTreeSet::from_iter(self.own_columns.iter().filter(|it| is_same(it.0)).map(|it| it.1));
+        // Two models may spell one column in different cases, and a derived table refuses a name twice.
+        let names = BTreeMap::from_iter(names.into_iter().map(|name| (name.to_lowercase(), name)));
+        names.values().map(|name| self.profile.identifier(qualifier, name)).collect()
+    }
+
+    /// Lists the columns of each derived table that stands for the statement's own, since `*` omits invisible ones.
+    pub(super) fn with_columns_listed(&self, mut text: String) -> Attempt<String> {
+        if !self.reads_own_table || !self.profile.own_table.contains('*') {
+            return Ok(text);
+        }
+        for model in self.schema.models.iter().filter(|model| self.is_own_table(model)) {
+            let (table, columns) = (self.profile.table(model)?, self.columns_read(model, "")?.join(", "));
+            if !columns.is_empty() {
+                text = text.replace(&fill(self.profile.own_table, &table), &format!("(SELECT {columns} FROM {table})"));
+            }
+        }
+        Ok(text)
     }
 }

@@ -1,4 +1,8 @@
 //! Subqueries on related rows and on the elements of lists. A path opens them, and its test goes in the innermost.
+//!
+//! Parsers limit how deep subqueries nest. So a subquery on a relation of another's row is closed as a `LEFT JOIN` of
+//! that other, with the test that the joined row is there. The two mean the same unless something between them negates
+//! or counts, and planners make an inner join of it where they can.
 
 use std::mem;
 
@@ -11,9 +15,23 @@ use super::path::{Location, Storage};
 use super::predicate::{Predicate, concat, fill};
 use super::translator::{Attempt, Translator, malformed};
 
+/// The most tables that are joined to one. MySQL takes 61 in all, and plans slowly long before that.
+const JOINS: usize = 15;
+/// How deep to-many relations stay subqueries, which stop at the first row that they find.
+const NESTED_LISTS: usize = 3;
+
 #[derive(Default)]
 pub(super) struct Subquery<'a> {
     pub(super) from: String,
+    /// The `LEFT JOIN`s that follow `from`.
+    joins: Vec<String>,
+    /// Whether the predicate being written may add to them.
+    takes_joins: bool,
+    /// Whether one of them can give several rows. A second would multiply those.
+    joins_many: bool,
+    /// Whether it is on a relation of the row of the subquery just around it, and whether on a to-many one.
+    is_joinable: bool,
+    is_many: bool,
     /// For a relation of a row, each key of that row with the related row's.
     keys: SmallVec<[[SqlValue; 2]; 1]>,
     /// What else picks out its rows: those of the user, or those of a list that are elements.
@@ -88,7 +106,9 @@ impl<'a> Translator<'a> {
 
     pub(super) fn open_relation(&mut self, row: &Location<'a>, relation: &Relation) -> Attempt<Location<'a>> {
         let (from, related) = self.table(at(&self.schema.models, relation.model).ok_or_else(malformed)?)?;
-        let (mut subquery, mut far_keys) = (Subquery::of(from), SmallVec::<[_; 1]>::new());
+        let is_joinable = row.depth == self.subqueries.len();
+        let mut subquery = Subquery { takes_joins: true, is_joinable, ..Subquery::of(from) };
+        let mut far_keys = SmallVec::<[_; 1]>::new();
         for join in &relation.joins {
             let far = self.step(&related, join.far)?;
             if let Storage::User = row.storage {
@@ -162,7 +182,11 @@ impl<'a> Translator<'a> {
     pub(super) fn open_elements(&mut self, list: &Location<'a>) -> Attempt<(Location<'a>, String)> {
         let of = list.of.element().ok_or_else(malformed)?;
         let (stored, is_json) = match &list.storage {
-            Storage::Related(row, relation) => return Ok((self.open_relation(row, relation)?, String::new())),
+            Storage::Related(row, relation) => {
+                let related = self.open_relation(row, relation)?;
+                self.subqueries.last_mut().ok_or_else(malformed)?.is_many = true;
+                return Ok((related, String::new()));
+            }
             Storage::Column(array) => (array, false),
             Storage::Json { document, .. } => (document, true),
             _ => return Err(malformed()),
@@ -195,19 +219,18 @@ impl<'a> Translator<'a> {
 
     pub(super) fn pop(&mut self, body: Predicate) -> Attempt<(Subquery<'a>, Predicate)> {
         let mut subquery = self.subqueries.pop().ok_or_else(malformed)?;
+        subquery.from.extend(subquery.joins.drain(..));
         let body = self.with_doubts(body, mem::take(&mut subquery.outer_doubts));
         Ok((subquery, body))
     }
 
     /// Closes the innermost subquery: whether one of its rows meets the predicate, or if negated whether none does.
     pub(super) fn close(&mut self, body: Predicate, negated: bool) -> Attempt<Predicate> {
+        if !negated && self.can_join() {
+            return self.close_as_join(body);
+        }
         let (subquery, body) = self.pop(body)?;
-        let wants_lookup = match self.profile.key_lookup {
-            KeyLookup::Never => false,
-            KeyLookup::IfSelective => subquery.is_selective,
-            KeyLookup::Always => true,
-        };
-        if wants_lookup && !negated && !subquery.is_correlated && !subquery.keys.is_empty() {
+        if !negated && self.starts_from_related(&subquery) {
             return Ok((self.key_among("", &subquery.from, &subquery.keys) + " WHERE " + &body.text + ")").into());
         }
         let (start, end) = match (subquery.is_on_list && self.profile.counts_elements, negated) {
@@ -217,6 +240,50 @@ impl<'a> Translator<'a> {
             (false, false) => ("EXISTS (SELECT 1 ", ")"),
         };
         Ok((self.select(start, subquery, body)? + end).into())
+    }
+
+    /// Whether the related rows are better found first, and the outer ones by their keys.
+    fn starts_from_related(&self, subquery: &Subquery<'a>) -> bool {
+        let is_wanted = match self.profile.key_lookup {
+            KeyLookup::Never => false,
+            KeyLookup::IfSelective => subquery.is_selective,
+            KeyLookup::Always => true,
+        };
+        is_wanted && !subquery.is_correlated && !subquery.keys.is_empty()
+    }
+
+    /// Whether the innermost subquery can become a join of the one around it.
+    fn can_join(&self) -> bool {
+        let [.., outer, inner] = self.subqueries.as_slice() else { return false };
+        let is_many = inner.is_many || inner.joins_many;
+        outer.takes_joins
+            && inner.is_joinable
+            && outer.joins.len() + inner.joins.len() < JOINS
+            && (!is_many || !outer.joins_many && self.subqueries.len() > NESTED_LISTS)
+    }
+
+    fn close_as_join(&mut self, body: Predicate) -> Attempt<Predicate> {
+        let further = mem::take(&mut self.subqueries.last_mut().ok_or_else(malformed)?.joins);
+        let (inner, body) = self.pop(body)?;
+        let link = self.links(&inner, self.starts_from_related(&inner))?.ok_or_else(malformed)?;
+        let outer = self.subqueries.last_mut().ok_or_else(malformed)?;
+        outer.joins.push(concat([" LEFT JOIN ", &inner.from, " ON ", &link.text]));
+        outer.joins.extend(further);
+        outer.joins_many |= inner.is_many || inner.joins_many;
+        let [_, far] = inner.keys.first().ok_or_else(malformed)?;
+        Ok(body.and(concat([&far.text, " IS NOT NULL"])))
+    }
+
+    /// Writes what is negated or counted, and so must join nothing to the innermost subquery.
+    pub(super) fn without_joins<T>(&mut self, write: impl FnOnce(&mut Self) -> Attempt<T>) -> Attempt<T> {
+        let Some(innermost) = self.subqueries.len().checked_sub(1) else { return write(self) };
+        let allow = |sql: &mut Self, takes_joins| {
+            sql.subqueries.get_mut(innermost).is_some_and(|it| mem::replace(&mut it.takes_joins, takes_joins))
+        };
+        let took_joins = allow(self, false);
+        let written = write(self);
+        allow(self, took_joins);
+        written
     }
 
     /// Follows the start of a subquery with its `FROM` and its `WHERE`.
@@ -234,8 +301,17 @@ impl<'a> Translator<'a> {
         body: Predicate,
     ) -> Attempt<Predicate> {
         let body = subquery.row_test.take().into_iter().fold(body, Predicate::and);
-        subquery.keys.iter().rev().try_fold(body, |body, [near, far]| {
-            Ok(if is_backwards { self.link(far, near)? } else { self.link(near, far)? }.and(body))
+        Ok(match self.links(subquery, is_backwards)? {
+            Some(links) => links.and(body),
+            None => body,
+        })
+    }
+
+    /// That the subquery's row is related to the outer one, if it is on a relation of a row.
+    fn links(&self, subquery: &Subquery<'a>, is_backwards: bool) -> Attempt<Option<Predicate>> {
+        subquery.keys.iter().try_fold(None, |earlier: Option<Predicate>, [near, far]| {
+            let link = if is_backwards { self.link(far, near) } else { self.link(near, far) }?;
+            Ok(earlier.into_iter().chain([link]).reduce(Predicate::and))
         })
     }
 

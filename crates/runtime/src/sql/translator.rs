@@ -70,6 +70,8 @@ pub(super) struct Translator<'a> {
     pub(super) is_selective: bool,
     /// Whether a subquery has read the statement's own table.
     pub(super) reads_own_table: bool,
+    /// The columns read from that table anywhere, on a database whose statements see their own changes.
+    pub(super) own_columns: Vec<(&'a Model, &'a str)>,
     alias_prefix: char,
     aliases: usize,
     text_bytes: usize,
@@ -105,6 +107,7 @@ impl<'a> Translator<'a> {
             nesting: 0,
             is_selective: false,
             reads_own_table: false,
+            own_columns: Vec::new(),
             // A subquery's alias must not hide the row's.
             alias_prefix: if name.starts_with(['r', 'R']) { 't' } else { 'r' },
             aliases: 0,
@@ -116,7 +119,8 @@ impl<'a> Translator<'a> {
     /// A whole condition, in parentheses.
     pub(super) fn condition(&mut self, node: &Node) -> Result<String, Obstacle> {
         let predicate = self.metered(|sql| sql.node(node, None, false));
-        predicate.map(Predicate::enclosed).map_err(|why| Culprit::Comparison(self.origin).because(why))
+        let text = predicate.and_then(|predicate| self.with_columns_listed(predicate.enclosed()));
+        text.map_err(|why| Culprit::Comparison(self.origin).because(why))
     }
 
     /// Writes a predicate for each item, and joins them by `AND` if `needs_all`, and otherwise by `OR`.

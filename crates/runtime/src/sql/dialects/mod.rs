@@ -71,6 +71,8 @@ pub(super) struct Profile {
     pub counts_elements: bool,
     /// Whether the subqueries of an update or a delete can see the rows that it has already changed.
     pub sees_changed_rows: bool,
+    /// For such a database: text that is equal for two rows only if these columns are, null or not.
+    pub fingerprint: Option<fn(&[String]) -> String>,
     /// Whether `WITH RECURSIVE` may stand in the `SET` of an update.
     pub recurses_in_assignments: bool,
     /// Whether an assignment sees the values given by those on its left.
@@ -179,10 +181,6 @@ pub(super) trait Syntax {
     fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
         format!("WITH RECURSIVE {name} ({columns}) AS ({} UNION {}) ", union(starts, ""), union(steps, ""))
     }
-
-    /// The condition in a form that finds all its rows before the first is changed, on a table without a known key.
-    /// `name` is what the statement calls the table.
-    fn found_first_without_key(&self, table: &str, name: &str, condition: &str) -> String;
 
     /// The right side of an assignment, for a value that is not null.
     fn new_value(&self, sql: &mut Translator<'_>, write: &ColumnWrite<'_>) -> Attempt<String> {

@@ -96,12 +96,18 @@ static PROFILE: Profile = Profile {
     key_samples: &["MIN(@)", "MAX(@)"],
     key_lookup: KeyLookup::Always,
     uuid_spellings: None,
-    // MariaDB would give "ACME" the cached answer for "acme". It caches no subquery that calls RAND.
+    // MariaDB would give "ACME" the cached answer for "acme". MySQL would give every row the first one's answer
+    // where only JSON_TABLE reads the outer row. Neither caches a subquery that calls RAND.
     uncached: Some("RAND() < 2"),
     names_values: false,
     // An EXISTS may be rewritten as a join, which can lose sight of the row that JSON_TABLE reads.
     counts_elements: true,
     sees_changed_rows: true,
+    // A hash, since the server builds no lookup table of long values.
+    fingerprint: Some(|columns| {
+        let parts = columns.iter().map(|column| fill(", IFNULL(SHA2(CAST(@ AS BINARY), 256), '')", column));
+        format!("SHA2(CONCAT_WS(',', ''{}), 256)", String::from_iter(parts))
+    }),
     // MariaDB 10.11 crashes on it where the statement also reads its own table.
     recurses_in_assignments: false,
     assigns_in_turn: true,
@@ -116,6 +122,8 @@ static REGEX: RegexFlavour = RegexFlavour {
     largest_count: u32::MAX,
     // Half of what MariaDB's engine takes.
     steps: Some(5_000_000),
+    // MySQL, which alone runs the comment, fails the statement after about 300,000 steps in all.
+    wants_one_pass: Some("CHAR_LENGTH(@) < 0 /*!80000 + 100000 */"),
 };
 
 impl Syntax for MySql {
@@ -295,7 +303,8 @@ impl Syntax for MySql {
     fn elements(&self, alias: &str, list: &str, _: bool, element: Type) -> ListRows {
         let (value, is_scalar) = (format!("{alias}.value"), element.is_plain() && !element.is_list());
         let may_be_lone = is_scalar && matches!(element.base, Base::String | Base::Enum(_));
-        let list = fill(if may_be_lone { "JSON_MERGE_PRESERVE('[]', @)" } else { "@" }, list);
+        // MySQL's JSON_TABLE refuses the bare column of a view or of a derived table.
+        let list = fill(if may_be_lone { "JSON_MERGE_PRESERVE('[]', @)" } else { "JSON_EXTRACT(@, '$')" }, list);
         let (of, document) =
             if is_scalar { ("LONGTEXT CHARACTER SET utf8mb4", "JSON_QUOTE(@)") } else { ("JSON", "@") };
         ListRows {
@@ -315,12 +324,6 @@ impl Syntax for MySql {
             format!("{minds_case} AND {far} = LOWER({near}) AND {far} <> {near}"),
             format!("{minds_case} AND {far} = UPPER({near}) AND {far} <> {near}"),
         ]
-    }
-
-    /// MariaDB holds back its changes once a subquery names the table directly. MySQL refuses that, so it alone runs
-    /// the comments.
-    fn found_first_without_key(&self, table: &str, name: &str, condition: &str) -> String {
-        format!("({condition} AND EXISTS (SELECT 1 FROM /*!80000 (SELECT * FROM */ {table} /*!80000 ) */ AS {name}))")
     }
 
     /// MySQL fails at its limit on iterations, but MariaDB just stops. So in comments that only MariaDB runs, each row

@@ -49,6 +49,7 @@ static PROFILE: Profile = Profile {
     names_values: false,
     counts_elements: false,
     sees_changed_rows: false,
+    fingerprint: None,
     recurses_in_assignments: true,
     assigns_in_turn: false,
 };
@@ -60,6 +61,7 @@ static REGEX: RegexFlavour = RegexFlavour {
     escape: |code| if code <= 0xffff { format!(r"\u{code:04x}") } else { format!(r"\U{code:08x}") },
     largest_count: 255,
     steps: None,
+    wants_one_pass: None,
 };
 
 impl Syntax for Postgres {
@@ -249,11 +251,6 @@ impl Syntax for Postgres {
     fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
         let copy = if steps.len() > 1 { format!("WITH {name} AS (SELECT * FROM {name}) ") } else { String::new() };
         format!("WITH RECURSIVE {name} ({columns}) AS ({} UNION ({copy}{})) ", union(starts, ""), union(steps, ""))
-    }
-
-    /// A statement reads one snapshot.
-    fn found_first_without_key(&self, _: &str, _: &str, condition: &str) -> String {
-        condition.to_owned()
     }
 
     /// `jsonb_populate_record` converts to the column's own type, be it a native enum, an array or either kind of JSON.

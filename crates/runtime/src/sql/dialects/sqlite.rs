@@ -124,6 +124,10 @@ static PROFILE: Profile = Profile {
     counts_elements: false,
     // In `SET`; and in older versions, such as 3.40, in `WHERE` too.
     sees_changed_rows: true,
+    // `quote` stops at a NUL, and `hex` rounds a float. A table need not have a `rowid`.
+    fingerprint: Some(|columns| {
+        String::from_iter(columns.iter().map(|column| fill("quote(@) || hex(@) || ',' || ", column))) + "''"
+    }),
     recurses_in_assignments: true,
     assigns_in_turn: false,
 };
@@ -329,10 +333,6 @@ impl Syntax for Sqlite {
     /// The subquery works out each key once.
     fn is_within(&self, ip: &str, network: &str) -> String {
         format!("(SELECT {} FROM (SELECT {ip} AS ip, {network} AS network))", key_is_within("ip", "network"))
-    }
-
-    fn found_first_without_key(&self, table: &str, name: &str, condition: &str) -> String {
-        format!("({name}._rowid_ IN (SELECT {name}._rowid_ FROM {table} AS {name} WHERE {condition}))")
     }
 
     fn compare_shifted(&self, left: &str, sign: &str, right: &str, seconds: &str) -> String {

@@ -3,9 +3,12 @@
 #[cfg(feature = "regex")]
 mod cost;
 #[cfg(feature = "regex")]
+mod one_pass;
+#[cfg(feature = "regex")]
 mod tree;
 
 use super::pattern::variants;
+use super::predicate::Template;
 use super::translator::Attempt;
 use policy_ir::Operator;
 use policy_ir::pattern::{Piece, pieces};
@@ -26,13 +29,23 @@ pub(super) struct RegexFlavour {
     pub largest_count: u32,
     /// For an engine that backtracks, the steps that it is sure to take from one starting point before it gives up.
     pub steps: Option<u64>,
+    /// Is true for a text if the server limits the steps from all starting points together, and one pass fits the limit.
+    pub wants_one_pass: Option<Template>,
 }
 
-/// The pattern of a `_like` or a `_sql_ilike`, and the length of text past which the engine could give up, if any.
-pub(super) fn translate(flavour: &RegexFlavour, operator: Operator, source: &str) -> Attempt<(String, Option<u64>)> {
+pub(super) struct Translation {
+    pub pattern: String,
+    /// The length of text past which the engine could give up in silence, if there is one.
+    pub longest_text: Option<u64>,
+    /// The same pattern in a form that does not read the text again from each starting point, if this one would.
+    pub one_pass: Option<String>,
+}
+
+/// For the pattern of a `_like` or a `_sql_ilike`.
+pub(super) fn translate(flavour: &RegexFlavour, operator: Operator, source: &str) -> Attempt<Translation> {
     let mut regex = RegexText { flavour, text: String::new() };
-    let longest_text = match operator {
-        Operator::SqlIlike => regex.ilike(&Vec::from_iter(pieces(source))),
+    let (longest_text, one_pass) = match operator {
+        Operator::SqlIlike => (regex.ilike(&Vec::from_iter(pieces(source))), None),
         #[cfg(feature = "regex")]
         Operator::Like => regex.like(source)?,
         _ => return Err(super::translator::malformed()),
@@ -41,7 +54,8 @@ pub(super) fn translate(flavour: &RegexFlavour, operator: Operator, source: &str
         return Err("the pattern is too long once its cases and classes are spelled out".to_owned());
     }
     // MySQL refuses an empty pattern.
-    Ok((if regex.text.is_empty() { r"\A".to_owned() } else { regex.text }, longest_text))
+    let pattern = if regex.text.is_empty() { r"\A".to_owned() } else { regex.text };
+    Ok(Translation { pattern, longest_text, one_pass })
 }
 
 struct RegexText<'a> {

@@ -55,7 +55,8 @@ pub(super) fn first_characters(tree: &Hir) -> Option<ClassUnicode> {
 }
 
 impl RegexText<'_> {
-    pub(super) fn like(&mut self, source: &str) -> Attempt<Option<u64>> {
+    /// Gives the `longest_text` and the `one_pass` of a `Translation`.
+    pub(super) fn like(&mut self, source: &str) -> Attempt<(Option<u64>, Option<String>)> {
         let mut parser = ParserBuilder::new().case_insensitive(true).nest_limit(32).build();
         let tree = parser.parse(source).map_err(|_| "its regular expression is invalid".to_owned())?;
         let mut parts = Vec::new();
@@ -66,10 +67,10 @@ impl RegexText<'_> {
         }
         let longest_text = self.flavour.steps.map_or(Ok(None), |steps| cost::longest_text(&parts, steps))?;
         parts.iter().try_for_each(|part| self.tree(part))?;
-        Ok(longest_text)
+        Ok((longest_text, self.flavour.wants_one_pass.and_then(|_| self.one_pass(&parts))))
     }
 
-    fn tree(&mut self, tree: &Hir) -> Attempt<()> {
+    pub(super) fn tree(&mut self, tree: &Hir) -> Attempt<()> {
         match tree.kind() {
             HirKind::Empty => {}
             HirKind::Literal(literal) => {
