@@ -1,6 +1,6 @@
 //! One blocking interface to the three databases.
 
-use policy_runtime::{BulkUpdate, Dialect, Error, Filter, Literal};
+use policy_runtime::{BulkUpdate, Dialect, Error, Filter, Literal, Policy, SchemaDifference};
 use serde_json::Value;
 use sqlx::{AssertSqlSafe, Connection as _, MySqlConnection, PgConnection, QueryBuilder, Row, SqliteConnection};
 use tokio::runtime::{Builder, Runtime};
@@ -94,6 +94,13 @@ impl Database {
     pub fn quote(&self, name: &str) -> String {
         let mark = if self.dialect == Dialect::MySql { "`" } else { "\"" };
         format!("{mark}{}{mark}", name.replace(mark, &mark.repeat(2)))
+    }
+
+    /// The policy's differences from the tables, and whether it verifies.
+    pub fn compare(&mut self, policy: &Policy) -> (Vec<SchemaDifference>, Result<(), Error>) {
+        connected!(self, connection => {
+            (policy.check_schema(&mut *connection).await.unwrap(), policy.verify_schema(connection).await)
+        })
     }
 
     /// Runs statements that have no parameters.

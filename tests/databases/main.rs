@@ -45,6 +45,7 @@ mod limits;
 mod printed;
 mod random;
 mod relations;
+mod schemas;
 mod shapes;
 mod stored;
 mod tables;

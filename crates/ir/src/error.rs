@@ -30,6 +30,8 @@ pub enum ErrorKind {
     Policy,
     /// A condition cannot be put exactly as a filter or in SQL.
     Untranslatable,
+    /// A statement of the runtime failed, or what was given as its result is not that.
+    Database,
 }
 
 impl Error {

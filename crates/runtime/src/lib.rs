@@ -15,6 +15,8 @@ mod sql;
 
 pub use acl::AclRule;
 #[cfg(any(feature = "sqlx-mysql", feature = "sqlx-postgres", feature = "sqlx-sqlite"))]
+pub use api::SchemaDifference;
+#[cfg(any(feature = "sqlx-mysql", feature = "sqlx-postgres", feature = "sqlx-sqlite"))]
 pub use api::SqlxDatabase;
 pub use api::{
     Action, Assignment, AuditRecord, BulkUpdate, Caller, Comparator, Condition, Decision, Denial, DocumentStore,

@@ -5,5 +5,9 @@
 mod embedding {}
 
 #[cfg(doctest)]
+#[doc = include_str!("../../../docs/databases.md")]
+mod databases {}
+
+#[cfg(doctest)]
 #[doc = include_str!("../../../docs/sql.md")]
 mod sql {}

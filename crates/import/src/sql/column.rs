@@ -54,9 +54,14 @@ fn lower_case(tokens: &[Token], separator: &str) -> String {
 }
 
 pub(super) fn read_type(tokens: &mut Tokens<'_>, engines: &[Engine]) -> WrittenType {
+    let is_quoted = tokens.first().is_some_and(|token| token.kind == Kind::QuotedName);
     let is_missing = starts_clause(*tokens) && !tokens.starts_with("BINARY");
     let Some(path) = (!is_missing).then(|| tokens.path()).flatten() else { return WrittenType::default() };
     let mut of = WrittenType { text: path.name.to_lowercase(), path, ..WrittenType::default() };
+    // In quotes, it is PostgreSQL's type for one byte.
+    if is_quoted && of.text == "char" && engines == [Engine::Postgres] {
+        of.text = "\"char\"".to_owned();
+    }
     loop {
         let before = tokens.0;
         let is_word = tokens.first().is_some_and(|token| token.kind == Kind::Word);
@@ -139,6 +144,8 @@ pub(super) fn read_clauses<'a>(
             column.is_required = true;
         } else if tokens.eat("DEFAULT") {
             column.is_generated |= !skip_value(&mut tokens);
+        } else if tokens.eat("CHARACTER SET binary|CHARSET binary") {
+            column.of.text = column.of.text.replace("char", "binary").replace("text", "blob");
         } else if tokens.eat("PRIMARY KEY|KEY") {
             column.constraints.push(index(IndexKind::Primary));
         } else if tokens.eat("UNIQUE KEY|UNIQUE") {

@@ -26,6 +26,8 @@ pub use masked::Masked;
 pub use outcome::Outcome;
 pub use policy::Policy;
 pub use request::Request;
+#[cfg(any(feature = "sqlx-mysql", feature = "sqlx-postgres", feature = "sqlx-sqlite"))]
+pub use schema::live::SchemaDifference;
 pub use shared::{SharedPolicy, Snapshot};
 #[cfg(any(feature = "sqlx-mysql", feature = "sqlx-postgres", feature = "sqlx-sqlite"))]
 pub use sql::SqlxDatabase;

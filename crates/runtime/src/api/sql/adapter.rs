@@ -7,7 +7,7 @@ use crate::api::{BulkUpdate, Filter};
 use crate::sql::{Dialect, Draft, SqlOptions};
 
 /// A database of sqlx whose feature is on: `sqlx-postgres`, `sqlx-mysql` or `sqlx-sqlite`.
-pub trait SqlxDatabase: Database + sealed::BindLiteral {}
+pub trait SqlxDatabase: Database + sealed::BindLiteral + crate::api::schema::live::Described {}
 
 mod sealed {
     use super::{Database, Dialect, Literal, QueryBuilder};
