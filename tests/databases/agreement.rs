@@ -33,6 +33,7 @@ impl Trial<'_> {
         if without_rows.remove("user_related").is_some() {
             self.agrees(database, &without_rows, &decisions, &allowed)?;
         }
+        self.look_up(database);
         Ok(allowed)
     }
 

@@ -1,6 +1,6 @@
 //! One blocking interface to the three databases.
 
-use policy_runtime::{BulkUpdate, Dialect, Error, Filter, Literal, Policy, SchemaDifference};
+use policy_runtime::{BulkUpdate, Dialect, Error, Filter, Literal, Lookup, Policy, SchemaDifference};
 use serde_json::Value;
 use sqlx::{AssertSqlSafe, Connection as _, MySqlConnection, PgConnection, QueryBuilder, Row, SqliteConnection};
 use tokio::runtime::{Builder, Runtime};
@@ -125,6 +125,10 @@ impl Database {
             })
         })
         .map_err(|error| failure(&error, sql))
+    }
+
+    pub fn fetch<T>(&mut self, lookup: Lookup<'_, T>) -> T {
+        connected!(self, connection => lookup.fetch(connection).await)
     }
 
     /// Runs a statement that the adapter completes, and gives the text in the first column of its result.

@@ -42,6 +42,8 @@ mod hierarchies;
 mod indexes;
 mod layers;
 mod limits;
+mod lookups;
+mod plain_rows;
 mod printed;
 mod random;
 mod relations;

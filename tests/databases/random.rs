@@ -19,7 +19,7 @@ const ROWS: usize = 12;
 const POLICIES: usize = 10;
 const USERS: usize = 10;
 
-fn setting(name: &str, default: usize) -> usize {
+pub fn setting(name: &str, default: usize) -> usize {
     std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
 }
 
@@ -53,19 +53,22 @@ fn random_policies(database: &mut Database) {
     assert!(tally.recursive > 0 || pairs < 1_000, "no filter is recursive");
 }
 
-/// One set of tables, with many policies and users.
-fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
-    let is_sqlite = database.dialect == Dialect::Sqlite;
-    let is_mysql = database.dialect == Dialect::MySql;
-    let options = Options {
+/// All that the database can store and evaluate.
+pub fn options(dialect: Dialect, seed: usize) -> Options {
+    let (is_sqlite, is_mysql) = (dialect == Dialect::Sqlite, dialect == Dialect::MySql);
+    Options {
         regular_expressions: !is_sqlite,
         nanoseconds: is_sqlite,
         long_decimals: !is_mysql && seed.is_multiple_of(3),
         infinities: !is_mysql,
         tangles: seed.is_multiple_of(5),
         ..Options::DATABASE
-    };
-    let random = &mut Generator::new(seed as u64, options);
+    }
+}
+
+/// One set of tables, with many policies and users.
+fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
+    let random = &mut Generator::new(seed as u64, options(database.dialect, seed));
     let models = random.schema();
     let contents = random.tables(&models, ROWS);
     let mut is_filled = false;

@@ -35,7 +35,7 @@ impl Answer {
         Self::of(policy.decide(text).require())
     }
 
-    fn of(result: Result<impl Serialize, Refusal>) -> Self {
+    pub fn of(result: Result<impl Serialize, Refusal>) -> Self {
         let (verdict, code, message, row) = match result {
             Ok(row) => (Verdict::Allow, None, None, json!(row).as_object().map(canonical)),
             Err(Refusal::Denied(denial)) => (Verdict::Deny, Some(denial.code()), Some(denial.message().into()), None),
@@ -87,14 +87,14 @@ pub fn caller<'a, U: Record>(
     context: &'a impl Record,
     request: &'a Row,
 ) -> Caller<'a> {
-    let now: Timestamp = request["now"].as_str().unwrap().parse().unwrap();
+    let now = request.get("now").map_or_else(Timestamp::now, |now| now.as_str().unwrap().parse().unwrap());
     let caller = user.map_or(policy.anonymous_caller(), |user| policy.caller(user).unwrap());
     let mut caller = caller.with_context(context).unwrap().at(now);
     // A struct holds its own.
     if let Some(related) = request.get("user_related").filter(|_| U::SHAPE.fields.is_none()) {
         caller = caller.with_user_related(related).unwrap();
     }
-    for (name, answer) in request["externs"].as_object().unwrap() {
+    for (name, answer) in request.get("externs").and_then(Value::as_object).into_iter().flatten() {
         caller = caller.with_answer(name, answer.clone()).unwrap();
     }
     match request.get("namespace") {

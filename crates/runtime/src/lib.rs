@@ -20,8 +20,8 @@ pub use api::SchemaDifference;
 pub use api::SqlxDatabase;
 pub use api::{
     Action, Assignment, AuditRecord, BulkUpdate, Caller, Comparator, Condition, Decision, Denial, DocumentStore,
-    Enricher, Entitlements, Filter, FilterKind, Masked, Needs, Outcome, OwnedCaller, Policy, Refusal, Request, Scope,
-    SharedPolicy, Snapshot, Sql, Term, Untranslatable, UpdateSql,
+    Enricher, Entitlements, Filter, FilterKind, Lookup, LookupSql, Masked, Needs, Outcome, OwnedCaller, Policy,
+    Refusal, Request, Scope, SharedPolicy, Snapshot, Sql, Term, Untranslatable, UpdateSql, ViaDatabase,
 };
 pub use decide::{
     BaselineTrace, ComparisonTrace, Explanation, HeldRole, OperandTrace, Place, RoleOrigin, RuleStatus, RuleTrace,

@@ -11,3 +11,7 @@ mod databases {}
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/sql.md")]
 mod sql {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/lookups.md")]
+mod lookups {}

@@ -42,7 +42,11 @@ pub async fn guard(State(app): State<Arc<App>>, mut request: Request, next: Next
     // The path goes in undecoded. One that two programs could read differently, such as `/health/../admin`, is a 400.
     // axum answers HEAD with the GET handler, which is safe because an ACL string that denies GET denies HEAD too.
     let (path, method) = (request.uri().path(), request.method().as_str());
-    caller.check_route(path, method).require().inspect_err(|_| app.explain(|| caller.explain_route(path, method)))?;
+    let decision = caller.check_route(path, method);
+    if app.is_explaining && !decision.is_allowed() {
+        eprintln!("{}", caller.explain_route(path, method));
+    }
+    decision.require()?;
 
     // Handlers get the roles and the `now` that the route was checked with.
     request.extensions_mut().insert(Access { caller: caller.into_owned(), snapshot });

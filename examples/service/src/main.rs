@@ -13,7 +13,6 @@ use std::sync::Arc;
 
 use axum::routing::{get, post};
 use axum::{Router, middleware};
-use policy_runtime::Explanation;
 use sqlx::SqlitePool;
 use sqlx::sqlite::SqlitePoolOptions;
 use tokio::net::TcpListener;
@@ -28,16 +27,8 @@ struct App {
     database: SqlitePool,
     rules: Rules,
     tokens: Tokens,
+    /// Whether to log why a request was refused. An explanation shows hidden values, so no client gets it.
     is_explaining: bool,
-}
-
-impl App {
-    /// Logs why a request was refused, if `EXPLAIN` is set. An explanation shows hidden values, so no client gets it.
-    fn explain(&self, explanation: impl FnOnce() -> Explanation) {
-        if self.is_explaining {
-            eprintln!("{}", explanation());
-        }
-    }
 }
 
 fn router(app: Arc<App>) -> Router {

@@ -25,11 +25,12 @@ pub struct Actions {
 fn bind(policy: &Policy) -> Result<Actions, policy_runtime::Error> {
     // Otherwise a rule that SQLite cannot run would first show as a failed list.
     policy.verify_dialect(Dialect::Sqlite)?;
+    // The structs hold only columns. The database answers for teams and memberships.
     Ok(Actions {
-        list: policy.action("ticket", "list")?,
-        read: policy.action("ticket", "read")?,
-        create: policy.action("ticket", "create")?,
-        update: policy.action("ticket", "update")?,
+        list: policy.plain_action("ticket", "list")?,
+        read: policy.plain_action("ticket", "read")?,
+        create: policy.plain_action("ticket", "create")?,
+        update: policy.plain_action("ticket", "update")?,
     })
 }
 

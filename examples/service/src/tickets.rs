@@ -1,4 +1,4 @@
-//! The handlers for tickets. None of them knows of tenants, authors or roles: that is all in the policy.
+//! The handlers for tickets. None of them knows of tenants, authors, teams or roles: that is all in the policy.
 
 use std::sync::Arc;
 
@@ -6,10 +6,10 @@ use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use policy_runtime::{Action, Caller, Record, Refusal};
+use policy_runtime::{Record, Refusal};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use sqlx::{QueryBuilder, SqliteExecutor};
+use sqlx::{QueryBuilder, SqliteConnection};
 
 use crate::App;
 use crate::access::Access;
@@ -37,6 +37,7 @@ pub struct Ticket {
     status: Status,
     contact: Option<String>,
     notes: Option<String>,
+    team_id: Option<i64>,
 }
 
 /// The body of a create. The policy's `set` rules fill the first three fields, whatever the client sends.
@@ -68,8 +69,9 @@ pub async fn list(
     let unsortable = || Failure::new(StatusCode::BAD_REQUEST, format!("`sort` takes {}", SORTABLE.join(", ")));
     let sort = SORTABLE.into_iter().find(|field| *field == page.sort.as_deref().unwrap_or("id"));
     let sort = sort.ok_or_else(unsortable)?;
+    let (caller, list) = (access.caller(), &access.actions().list);
     // The order would give a hidden field away, so this keeps only the rows on which the sort keys are visible.
-    let filter = access.caller().filter_fields(&access.actions().list, &[sort, "id"])?;
+    let filter = caller.filter_fields(list, &[sort, "id"])?;
 
     let mut query = QueryBuilder::new("SELECT * FROM tickets WHERE ");
     filter.push_to(&mut query)?;
@@ -77,7 +79,8 @@ pub async fn list(
     query.push(" LIMIT ").push_bind(page.limit.unwrap_or(LARGEST_PAGE).min(LARGEST_PAGE));
     query.push(" OFFSET ").push_bind(page.offset.unwrap_or(0));
     let rows: Vec<Ticket> = query.build_query_as().fetch_all(&app.database).await?;
-    Ok(Json(json!(filter.mask_all(&rows)?)))
+    // Each row's mask depends on its team. One more statement settles that for the whole page.
+    Ok(Json(json!(caller.via_database().readable(list, &rows).fetch(&app.database).await?)))
 }
 
 pub async fn read(
@@ -85,7 +88,7 @@ pub async fn read(
     Extension(access): Extension<Access>,
     Path(id): Path<i64>,
 ) -> Result<Json<Value>, Failure> {
-    let (_, masked) = find(&app, &app.database, &access, id).await?;
+    let (_, masked) = find(&app, &mut *app.database.acquire().await?, &access, id).await?;
     Ok(Json(masked))
 }
 
@@ -95,14 +98,14 @@ pub async fn create(
     Json(sent): Json<NewTicket>,
 ) -> Result<Response, Failure> {
     let (caller, actions) = (access.caller(), access.actions());
-    let new = caller.create(&actions.create, sent)?;
+    let mut transaction = app.database.begin_with("BEGIN IMMEDIATE").await?;
+    let new = caller.via_database().create(&actions.create, sent).fetch(&mut *transaction).await?;
 
-    let mut transaction = app.database.begin().await?;
     let insert = "INSERT INTO tickets (tenant, author_id, title, status, contact, notes) VALUES (?, ?, ?, ?, ?, ?) \
                   RETURNING *";
     let query = sqlx::query_as(insert).bind(new.tenant).bind(new.author_id).bind(new.title).bind(new.status);
     let stored = query.bind(new.contact).bind(new.notes).fetch_one(&mut *transaction).await?;
-    let reply = visible(&caller, &actions.read, &stored)?.unwrap_or_else(|| json!({}));
+    let reply = visible(&mut transaction, &access, &stored).await?.unwrap_or_else(|| json!({}));
     transaction.commit().await?;
     Ok((StatusCode::CREATED, Json(reply)).into_response())
 }
@@ -117,15 +120,16 @@ pub async fn patch(
     // The write lock is taken first, so the row cannot change between the check and the write. On PostgreSQL or
     // MySQL, load it with `SELECT ... FOR UPDATE`. Any `?` below rolls back.
     let mut transaction = app.database.begin_with("BEGIN IMMEDIATE").await?;
-    let (before, _) = find(&app, &mut *transaction, &access, id).await?;
-    let after = caller.patch(&actions.update, &before, patch)?;
+    let (before, _) = find(&app, &mut transaction, &access, id).await?;
+    let after = caller.via_database().patch(&actions.update, &before, patch).fetch(&mut *transaction).await?;
 
-    let update = "UPDATE tickets SET tenant = ?, author_id = ?, title = ?, status = ?, contact = ?, notes = ? \
-                  WHERE id = ? RETURNING *";
+    let update = "UPDATE tickets SET tenant = ?, author_id = ?, title = ?, status = ?, contact = ?, notes = ?, \
+                  team_id = ? WHERE id = ? RETURNING *";
     let query = sqlx::query_as(update).bind(after.tenant).bind(after.author_id).bind(after.title).bind(after.status);
-    let stored = query.bind(after.contact).bind(after.notes).bind(id).fetch_one(&mut *transaction).await?;
+    let query = query.bind(after.contact).bind(after.notes).bind(after.team_id).bind(id);
+    let stored = query.fetch_one(&mut *transaction).await?;
     // Being allowed to write a row is not being allowed to see it.
-    let reply = visible(&caller, &actions.read, &stored)?.unwrap_or_else(|| json!({}));
+    let reply = visible(&mut transaction, &access, &stored).await?.unwrap_or_else(|| json!({}));
     transaction.commit().await?;
     Ok(Json(reply))
 }
@@ -134,23 +138,27 @@ pub async fn patch(
 /// would tell them which numbers other tenants hold.
 async fn find(
     app: &App,
-    database: impl SqliteExecutor<'_>,
+    database: &mut SqliteConnection,
     access: &Access,
     id: i64,
 ) -> Result<(Ticket, Value), Failure> {
     let missing = || Failure::new(StatusCode::NOT_FOUND, "no such ticket");
-    let found = sqlx::query_as("SELECT * FROM tickets WHERE id = ?").bind(id).fetch_optional(database).await?;
+    let found = sqlx::query_as("SELECT * FROM tickets WHERE id = ?").bind(id).fetch_optional(&mut *database).await?;
     let ticket = found.ok_or_else(missing)?;
-    let (caller, read) = (access.caller(), &access.actions().read);
-    let Some(masked) = visible(&caller, read, &ticket)? else {
-        app.explain(|| caller.explain(read, &ticket));
+    let Some(masked) = visible(database, access, &ticket).await? else {
+        if app.is_explaining {
+            eprintln!(
+                "{}",
+                access.caller().via_database().explain(&access.actions().read, &ticket).fetch(database).await
+            );
+        }
         return Err(missing());
     };
     Ok((ticket, masked))
 }
 
-fn visible(caller: &Caller<'_>, read: &Action<Ticket>, ticket: &Ticket) -> Result<Option<Value>, Failure> {
-    match caller.read(read, ticket) {
+async fn visible(database: &mut SqliteConnection, access: &Access, ticket: &Ticket) -> Result<Option<Value>, Failure> {
+    match access.caller().via_database().read(&access.actions().read, ticket).fetch(database).await {
         Ok(masked) => Ok(Some(masked.to_json())),
         Err(Refusal::Denied(_)) => Ok(None),
         Err(fault) => Err(fault.into()),

@@ -39,6 +39,7 @@ impl Tokens {
         let mut lines = String::new();
         for (name, id, tenant, role) in [
             ("MEMBER", "1", Some("acme"), "member"),
+            ("LEAD", "5", Some("acme"), "member"),
             ("AGENT", "3", Some("acme"), "agent"),
             ("OUTSIDER", "4", Some("globex"), "agent"),
             ("OPERATOR", "9", None, "operator"),

@@ -47,12 +47,12 @@ pub struct Needs {
 }
 
 impl<R: Record> Action<R> {
-    pub(super) fn new(policy: &Policy, model: &str, action: &str) -> Result<Action<R>, Error> {
+    pub(super) fn new(policy: &Policy, model: &str, action: &str, is_plain: bool) -> Result<Action<R>, Error> {
         let (engine, loaded) = (Arc::clone(&policy.engine), policy.loaded());
         let (model, action) =
             (loaded.model(model).map_err(Error::usage)?, loaded.action(action).map_err(Error::usage)?);
         let checkers = match R::SHAPE.fields {
-            Some(_) => engine.checkers(model, action, Some(R::SHAPE))?,
+            Some(_) => engine.checkers(model, action, Some(R::SHAPE), is_plain)?,
             None => Arc::clone(engine.for_json(model, action)?),
         };
         Ok(Action { engine, checkers, row: PhantomData })

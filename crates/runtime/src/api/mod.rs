@@ -17,7 +17,7 @@ mod sql;
 
 pub use action::{Action, Needs};
 pub use audit::AuditRecord;
-pub use caller::{Caller, OwnedCaller, Scope};
+pub use caller::{Caller, Lookup, OwnedCaller, Scope, ViaDatabase};
 pub use decision::{Decision, Denial, Refusal};
 pub use enricher::Enricher;
 pub use entitlements::{DocumentStore, Entitlements};
@@ -31,4 +31,4 @@ pub use schema::live::SchemaDifference;
 pub use shared::{SharedPolicy, Snapshot};
 #[cfg(any(feature = "sqlx-mysql", feature = "sqlx-postgres", feature = "sqlx-sqlite"))]
 pub use sql::SqlxDatabase;
-pub use sql::{Sql, Untranslatable, UpdateSql};
+pub use sql::{LookupSql, Sql, Untranslatable, UpdateSql};

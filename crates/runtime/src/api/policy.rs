@@ -102,7 +102,13 @@ impl Policy {
     /// A struct may leave out fields that no rule for the action mentions or sets. One that does not fit is refused
     /// here, with the field named.
     pub fn action<R: Record>(&self, model: &str, action: &str) -> Result<Action<R>, Error> {
-        Action::new(self, model, action)
+        Action::new(self, model, action, false)
+    }
+
+    /// As [`action`](Policy::action), for a struct that has only a table's columns and may lack its relations. Filters
+    /// in SQL and [`Caller::via_database`] take such rows; any other check that needs a related row is an error.
+    pub fn plain_action<R: Record>(&self, model: &str, action: &str) -> Result<Action<R>, Error> {
+        Action::new(self, model, action, true)
     }
 
     /// Checks that a struct has every attribute of the policy's `user`, each with a type that fits.

@@ -22,7 +22,7 @@ pub(crate) struct Checker {
     pub rows: Arc<RowType>,
     /// Its signals are the plan's `withheld`, its `kept`, and then its findings.
     pub code: Code,
-    first_finding: u32,
+    pub(super) first_finding: u32,
     rulings: Rulings,
     /// For structs, where the code looks rules up by role: the code without those rules, and its rulings.
     common: Option<Box<(Common, Rulings)>>,
@@ -165,7 +165,10 @@ impl Checker {
         signals: &mut Signals,
         trace: Option<&mut Trace>,
     ) -> Result<Ruling, Error> {
-        self.code.run(frame, trace.is_none(), signals)?;
+        match frame.asking.asker.inquiry {
+            None => self.code.run(frame, trace.is_none(), signals)?,
+            Some(inquiry) => self.inquire(frame, inquiry, signals)?,
+        }
         let first = signals.first_from(self.first_finding).ok_or_else(undecided)?;
         if let Some(trace) = trace {
             self.note_decision(frame, signals, first, trace)?;
@@ -183,7 +186,7 @@ impl Checker {
     }
 
     #[inline(always)]
-    fn finding(&self, signal: u32) -> Option<&Finding> {
+    pub(super) fn finding(&self, signal: u32) -> Option<&Finding> {
         at(&self.plan.findings, signal.wrapping_sub(self.first_finding))
     }
 
@@ -191,7 +194,8 @@ impl Checker {
     fn note_decision(&self, frame: &Frame<'_>, signals: &Signals, first: u32, trace: &mut Trace) -> Result<(), Error> {
         let first = self.finding(first).ok_or_else(undecided)?;
         trace.causes = Finding::causes(first.kind, signals.iter().filter_map(|signal| self.finding(signal)));
-        trace.explanation.as_mut().map_or(Ok(()), |it| self.explain(frame.asking, *frame, Unknown::Nothing, it))
+        let unknown = if frame.asking.asker.inquiry.is_some() { Unknown::Relations } else { Unknown::Nothing };
+        trace.explanation.as_mut().map_or(Ok(()), |it| self.explain(frame.asking, *frame, unknown, it))
     }
 
     /// The ruling and the signals, where a request needs no validation and its code is short, as most are. `None` says

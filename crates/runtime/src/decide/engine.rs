@@ -55,11 +55,17 @@ impl Engine {
 
     #[inline]
     pub(crate) fn for_json(&self, model: u32, action: u32) -> Result<&Arc<Checkers>, Error> {
-        force(&self.planned(model, action)?.for_json, || self.checkers(model, action, None))
+        force(&self.planned(model, action)?.for_json, || self.checkers(model, action, None, false))
     }
 
-    /// The checkers for rows of this struct, or without one for JSON.
-    pub(crate) fn checkers(&self, model: u32, action: u32, shape: Option<RecordShape>) -> Result<Arc<Checkers>, Error> {
+    /// The checkers for rows of this struct, or without one for JSON. If it `is_plain`, it may lack relations.
+    pub(crate) fn checkers(
+        &self,
+        model: u32,
+        action: u32,
+        shape: Option<RecordShape>,
+        is_plain: bool,
+    ) -> Result<Arc<Checkers>, Error> {
         let (main, creating) = force(&self.planned(model, action)?.plans, || {
             let topic = Topic::of(self.book.loaded.schema(), model, action);
             let plan = |topic| Plan::new(&self.book, topic, false).map(Arc::new);
@@ -69,7 +75,7 @@ impl Engine {
         let mut rows = RowType::new(&self.book.loaded, main.record);
         if let Some(shape) = shape {
             (rows.layout, rows.holds_owner_read) =
-                self.fit(&[main].into_iter().chain(creating).collect::<Vec<_>>(), &rows, shape)?;
+                self.fit(&[main].into_iter().chain(creating).collect::<Vec<_>>(), &rows, shape, is_plain)?;
         }
         let rows = Arc::new(rows);
         let checker = |plan| Checker::new(Arc::clone(plan), Arc::clone(&rows));
@@ -77,10 +83,20 @@ impl Engine {
     }
 
     /// The struct's layout, and whether it has room for what the `read` behind a patch of the owner needs.
-    fn fit(&self, plans: &[&Arc<Plan>], rows: &RowType, shape: RecordShape) -> Result<(Option<Layout>, bool), Error> {
+    fn fit(
+        &self,
+        plans: &[&Arc<Plan>],
+        rows: &RowType,
+        shape: RecordShape,
+        is_plain: bool,
+    ) -> Result<(Option<Layout>, bool), Error> {
         let assigned = || plans.iter().flat_map(|plan| &plan.assignments).map(|assignment| assignment.field);
         let holder = Holder::Row { filled: &|field| assigned().any(|other| other == field) };
-        let fit = |wanted: &Wanted| Layout::new(&rows.loaded, rows.record, shape, holder, wanted);
+        let layout = |wanted: &Wanted| Layout::new(&rows.loaded, rows.record, shape, holder, wanted);
+        let fit = |wanted: &Wanted| match is_plain {
+            true => layout(&layout(&Wanted::default())?.with_columns_for_relations(wanted, rows.fields())),
+            false => layout(wanted),
+        };
         let wanted = Wanted::union(plans.iter().flat_map(|plan| plan.mentions.rows()));
         let read = plans.iter().filter_map(|plan| Some(&plan.owner_read.as_ref()?.mentions.stored));
         let with_read = fit(&Wanted::union(read.chain([&wanted])));

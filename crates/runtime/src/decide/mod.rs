@@ -4,6 +4,7 @@ mod checker;
 mod engine;
 mod explain;
 mod listing;
+mod lookup;
 mod ruling;
 mod selection;
 mod sieve;

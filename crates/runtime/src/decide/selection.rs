@@ -119,21 +119,7 @@ impl Checker {
                 .kept
                 .extend(Some((folder.fold(*holds)?, fields.clone())).filter(|(rows, _)| *rows != Node::FALSE));
         }
-        let mut effects = Effects::default();
-        for assignment in &plan.assignments {
-            let lacking = || {
-                let name = ticks(self.rows.name(assignment.field));
-                Error::new(
-                    ErrorKind::Data,
-                    format!("the `set` of {name} reads the user's rows; give them as `user_related`"),
-                )
-            };
-            if folder.truth(assignment.holds, None)?.ok_or_else(lacking)? {
-                effects
-                    .assigned
-                    .push((assignment.field, folder.item(assignment.value, None).ok_or_else(lacking)?.value));
-            }
-        }
+        let effects = self.folded_assignments(&mut folder)?;
         let mut wanted = self.validate_patch(asking, sent, &effects, &selection.kept, unknown)?;
         owner_read.into_iter().for_each(|read| wanted.add(&read.mentions.stored));
         selection.sieve.wanted = Some(wanted);
@@ -148,6 +134,26 @@ impl Checker {
         }
         (selection.assigned, selection.sieve.supplement) = (effects.literals(), folder.supplement());
         Ok(selection)
+    }
+
+    /// The values that `set` gives. They cannot be left to the database.
+    pub(super) fn folded_assignments<'a>(&self, folder: &mut Folder<'a>) -> Result<Effects<'a>, Error> {
+        let mut effects = Effects::default();
+        for assignment in &self.plan.assignments {
+            let lacking = || {
+                let name = ticks(self.rows.name(assignment.field));
+                Error::new(
+                    ErrorKind::Data,
+                    format!("the `set` of {name} reads the user's rows; give them as `user_related`"),
+                )
+            };
+            if folder.truth(assignment.holds, None)?.ok_or_else(lacking)? {
+                effects
+                    .assigned
+                    .push((assignment.field, folder.item(assignment.value, None).ok_or_else(lacking)?.value));
+            }
+        }
+        Ok(effects)
     }
 
     /// Replaces each condition for keeping a field by a constant, where it is one on all the selected rows. Then makes the

@@ -13,7 +13,7 @@ use smallvec::{SmallVec, smallvec};
 use super::Checker;
 use super::ruling::undecided;
 use crate::graph::{Graph, Id};
-use crate::input::{Asking, Followed, Frame, Linked, Linker, Novelty, Part, RowType, View, everything};
+use crate::input::{Asking, Followed, Frame, Linked, Linker, Novelty, Part, RowType, Validator, View, everything};
 use crate::machine::{Code, Outputs, Signals};
 use crate::plan::{Form, Plan, Wanted};
 
@@ -33,7 +33,7 @@ pub(super) struct Problem<'a> {
     pub rows: [Option<View<'a>>; 2],
     pub wanted: [&'a Wanted; 2],
     pub codes: &'a [Code],
-    /// It is for a filter, which leaves the user's rows to the database where the request lacks them.
+    /// It is for a filter or a lookup, which leaves the user's rows to the database where the request lacks them.
     pub may_lack_user_rows: bool,
 }
 
@@ -78,7 +78,10 @@ impl Solver {
         then: impl for<'l> FnOnce(Asking<'l>, [View<'l>; 2]) -> Result<T, Error>,
     ) -> Result<T, Error> {
         checker.validate_asker(&asking)?;
-        let plan = &*checker.plan;
+        // The database answers for the relations of plain rows, so only the user's are linked.
+        let plain_rows = asking.asker.inquiry.map(|_| problem.rows.map(|row| row.unwrap_or(View::NOTHING)));
+        let of_user = Problem { rows: [None, None], may_lack_user_rows: true, ..problem };
+        let (plan, problem) = (&*checker.plan, if plain_rows.is_some() { of_user } else { problem });
         Linker::new(asking, &checker.rows, &self.followed, plan.defined.len()).link(problem.rows, |asking, all| {
             let view = |position: usize| all.get(position).map_or(View::NOTHING, Linked::view);
             let linked_user = (!plan.mentions.user_rows.is_empty()).then(|| view(Linked::USER).fields);
@@ -87,7 +90,7 @@ impl Solver {
             let mut search = Search { plan, asking, all, problem, numbers, goals, steps_left: LINKED_STEPS };
             search.find_goals()?;
             search.settle()?;
-            then(asking, [view(Linked::STORED), view(Linked::SENT)])
+            then(asking, plain_rows.unwrap_or([view(Linked::STORED), view(Linked::SENT)]))
         })
     }
 }
@@ -172,7 +175,7 @@ impl Search<'_, '_> {
     fn validate(&self, row: usize, wanted: &Wanted) -> Result<(), Error> {
         let is_nobody = row == Linked::USER && self.asking.asker.user.is_nobody();
         let Some(linked) = self.all.get(row).filter(|_| !is_nobody && !wanted.is_empty()) else { return Ok(()) };
-        let validator = self.asking.validator(Part("", ErrorKind::Data));
+        let validator = Validator { is_plain: false, ..self.asking.validator(Part("", ErrorKind::Data)) };
         validator.mentioned(linked.view(), linked.record, wanted, Novelty::Stored).map_err(|error| {
             let (place, _) = Linked::place(self.all, row, self.asking.book.loaded.schema());
             Error::new(ErrorKind::Data, place + error.message())

@@ -41,7 +41,7 @@ impl Checkers {
 
 impl Checker {
     #[inline(always)]
-    fn kept(&self, signals: impl Raised) -> FieldSet {
+    pub(super) fn kept(&self, signals: impl Raised) -> FieldSet {
         raised_fields(signals, self.plan.withheld.len() as u32, fields_of(&self.plan.kept))
     }
 
@@ -65,7 +65,7 @@ impl Checker {
 
     /// Run apart from the rows, so that the values do not borrow the row in which they are to be stored.
     #[inline(never)]
-    fn assign<'a>(&'a self, asking: Asking<'a>, effects: &mut Effects<'a>) -> Result<(), Error> {
+    pub(super) fn assign<'a>(&'a self, asking: Asking<'a>, effects: &mut Effects<'a>) -> Result<(), Error> {
         self.side_code.each_raised(asking, |signal, value| {
             at(&self.plan.assignments, signal).into_iter().for_each(|it| effects.assigned.push((it.field, value)));
         })

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use policy_ir::{Apply, Count, Literal, Node, Operand, Operator, Origin, Predicate, Quantifier, Root, Value, at};
+use policy_ir::{Apply, Count, Literal, Node, Operand, Operator, Origin, Predicate, Quantifier, Root, Value, at, same};
 use smallvec::SmallVec;
 
 use super::narrow::narrow;
@@ -70,7 +70,9 @@ impl<'a> Folder<'a> {
             // Not `Root::Model`, of which simplification assumes that a field with a value was sent.
             Expression::Source(Source::Stored) if self.unknown == Unknown::BothRows => return open(Root::Before),
             Expression::Source(Source::Sent) if self.unknown == Unknown::BothRows => return open(Root::After),
-            Expression::Source(Source::Stored | Source::Sent) if self.unknown != Unknown::Nothing => {
+            Expression::Source(Source::Stored | Source::Sent)
+                if matches!(self.unknown, Unknown::StoredRow | Unknown::NewRow) =>
+            {
                 return open(Root::Model);
             }
             Expression::Source(source) => return Ok(Folded::Known(frame.record(source).item())),
@@ -82,6 +84,11 @@ impl<'a> Folder<'a> {
                 }
                 if *graph.get(record) == Expression::Source(Source::User) && self.leaves_to_database(field) {
                     return Ok(Folded::Open(Root::User, SmallVec::from_slice(&[field]), id));
+                }
+                if self.unknown == Unknown::Relations
+                    && let Some(related) = self.related(record, field, id)
+                {
+                    return Ok(related);
                 }
                 return Ok(match self.value(record, element, chosen)? {
                     formula @ Folded::Formula(_) => formula,
@@ -95,7 +102,7 @@ impl<'a> Folder<'a> {
             Expression::Element(_) => return element.map_or(open(Root::Element), |item| Ok(Folded::Known(item))),
             Expression::Now(seconds) => frame.asking.asker.now_plus(seconds),
             Expression::Call(_) => self.answers.get(&id).copied().unwrap_or(Value::Missing),
-            Expression::Pattern(same) | Expression::Fitted(same) => return self.value(same, element, chosen),
+            Expression::Pattern(inner) | Expression::Fitted(inner) => return self.value(inner, element, chosen),
             Expression::Arithmetic(operator, left, right) => {
                 let (one, other) = (self.value(left, element, chosen)?, self.value(right, element, chosen)?);
                 let formula = Operand::formula(operator, self.operand(left, &one), self.operand(right, &other));
@@ -136,6 +143,23 @@ impl<'a> Folder<'a> {
             _ => Value::Missing,
         };
         Ok(Folded::Known(Item::of(known)))
+    }
+
+    /// The value of a field, if it is a relation of one of the request's own rows.
+    fn related(&self, row: Id, index: u32, typed: Id) -> Option<Folded<'a>> {
+        let (stored, is_new) = match *self.graph.get(row) {
+            Expression::Source(source @ (Source::Stored | Source::Sent)) => (self.frame.stored, source == Source::Sent),
+            _ => return None,
+        };
+        let field = self.frame.loaded().schema().field_of(self.graph.type_of(row), index)?;
+        let (joins, open) =
+            (&field.relation.as_ref()?.joins, |root| Folded::Open(root, [index].as_slice().into(), typed));
+        let Some(keys) = (if is_new { self.new_keys } else { Some(stored) }) else { return Some(open(Root::After)) };
+        if joins.iter().any(|join| keys.value(join.near).is_null()) {
+            return Some(Folded::Known(Item::of(if field.of.is_list() { Value::EMPTY_LIST } else { Value::Null })));
+        }
+        let has_moved = is_new && joins.iter().any(|join| !same(stored.value(join.near), keys.value(join.near)));
+        Some(open(if has_moved { Root::After } else { Root::Before }))
     }
 
     /// Whether this attribute of the user is a relation that the request does not give. If so, its keys are noted.

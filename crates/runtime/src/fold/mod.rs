@@ -14,13 +14,13 @@ use foldhash::HashMap;
 use policy_ir::limits::{FILTER_DEPTH, FILTER_SIZE};
 use policy_ir::{Error, ErrorKind, FieldSet, Node, Value, at};
 
-pub(crate) use self::definitions::{Defined, Supplement};
 use self::leaves::Folded;
 use self::sent::struct_sends;
 pub(crate) use self::simplify::{all, any, not};
 pub(crate) use self::symbolic::{comparisons, node as unfolded};
 use crate::graph::{Builder, Expression, Graph, Id};
-use crate::input::{Frame, Item, overflow};
+pub(crate) use crate::graph::{Defined, Supplement};
+use crate::input::{Frame, Item, View, overflow};
 
 /// A shared condition is tested just once when it has been copied this often, and the copies outweigh the graph.
 const COPIES: usize = 8;
@@ -38,6 +38,9 @@ pub(crate) enum Unknown {
     NewRow,
     /// Both rows of an update, and what it writes.
     BothRows,
+    /// The rows that the frame's own are related to. They are reached from `Root::Before`, or from `Root::After` where
+    /// the new row has other keys.
+    Relations,
 }
 
 /// Why a fold cannot go on.
@@ -51,6 +54,8 @@ pub(crate) struct Folder<'a> {
     graph: &'a Graph,
     frame: Frame<'a>,
     unknown: Unknown,
+    /// With `Unknown::Relations`, the new row with the values that `set` gives it, if they are known.
+    new_keys: Option<View<'a>>,
     /// The folded forms of shared conditions, with their sizes.
     memos: HashMap<Id, (Node, usize)>,
     /// How often each of those has been copied into the tree at hand.
@@ -73,7 +78,23 @@ pub(crate) struct Folder<'a> {
 impl<'a> Folder<'a> {
     /// Makes the graph's calls, and fails wherever a check on some row would.
     pub(crate) fn new(graph: &'a Graph, frame: Frame<'a>, unknown: Unknown) -> Result<Folder<'a>, Error> {
-        let mut folder = Folder::without_calls(graph, frame, unknown);
+        Folder::without_calls(graph, frame, unknown).with_calls()
+    }
+
+    /// The same with `Unknown::Relations`. It takes over what the folder of an earlier row left in `supplement`.
+    pub(crate) fn of_plain_rows(
+        graph: &'a Graph,
+        frame: Frame<'a>,
+        new_keys: View<'a>,
+        supplement: &mut Supplement,
+    ) -> Result<Folder<'a>, Error> {
+        let folder = Folder { new_keys: Some(new_keys), ..Folder::without_calls(graph, frame, Unknown::Relations) }
+            .with_calls()?;
+        Ok(Folder { supplement: std::mem::take(supplement), ..folder })
+    }
+
+    fn with_calls(self) -> Result<Folder<'a>, Error> {
+        let (graph, frame, mut folder) = (self.graph, self.frame, self);
         for &id in &graph.fallible {
             if let Some(call) = folder.call(id)
                 && folder.fold(call.audience)? != Node::FALSE
@@ -103,6 +124,7 @@ impl<'a> Folder<'a> {
             graph,
             frame,
             unknown,
+            new_keys: None,
             memos,
             copies,
             assumed,
@@ -297,7 +319,9 @@ impl<'a> Folder<'a> {
 
     fn touches(&self, fields: &FieldSet) -> Node {
         match (self.unknown, self.frame.sent.layout) {
-            (Unknown::Nothing | Unknown::StoredRow, _) => Node::Constant(self.frame.touched.meets(fields)),
+            (Unknown::Nothing | Unknown::Relations | Unknown::StoredRow, _) => {
+                Node::Constant(self.frame.touched.meets(fields))
+            }
             (Unknown::NewRow, Some(layout)) => struct_sends(self.frame.loaded(), layout, fields),
             (Unknown::NewRow | Unknown::BothRows, _) => Node::Sends(fields.clone()),
         }

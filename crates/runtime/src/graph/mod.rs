@@ -4,6 +4,7 @@
 //! a [`Call`], an [`Expression::Pattern`] or an [`Expression::Fitted`] can fail.
 
 mod builder;
+mod supplement;
 mod trees;
 
 use std::sync::Arc;
@@ -13,6 +14,7 @@ use policy_ir::{
     Arithmetic, Base, Codec, Constant, FieldSet, Operator, Origin, Predicate, Quantifier, Schema, Type, at, now_name,
     printable,
 };
+pub(crate) use supplement::{Defined, Supplement};
 pub(crate) use trees::Applied;
 
 use crate::roles::RoleSet;

@@ -30,8 +30,8 @@ pub(crate) struct Memo {
 #[derive(Default)]
 pub(crate) struct Answers<'a> {
     own: Chain<Memo>,
-    /// Those of the owned caller that this one borrows from. Calls are remembered there, for all who share it.
-    shared: Option<&'a Chain<Memo>>,
+    /// Those of the asker that this one borrows from. Calls are remembered by the first lender, for all who share it.
+    shared: Option<&'a Answers<'a>>,
 }
 
 fn memo(memos: &Chain<Memo>, function: u32, arguments: Option<String>) -> &Memo {
@@ -59,8 +59,12 @@ fn written_arguments(loaded: &Loaded, function: u32, written: &str) -> Option<St
 }
 
 impl Answers<'_> {
+    fn chains(&self) -> impl Iterator<Item = &Chain<Memo>> {
+        std::iter::successors(Some(self), |answers| answers.shared).map(|answers| &answers.own)
+    }
+
     fn iter(&self) -> impl Iterator<Item = &Memo> {
-        self.own.iter().chain(self.shared.into_iter().flat_map(Chain::iter))
+        self.chains().flat_map(Chain::iter)
     }
 
     pub(super) fn owned(&self) -> Answers<'static> {
@@ -75,7 +79,7 @@ impl Answers<'_> {
     }
 
     pub(super) fn borrowed(&self) -> Answers<'_> {
-        Answers { own: Chain::default(), shared: Some(&self.own) }
+        Answers { own: Chain::default(), shared: Some(self) }
     }
 
     /// Takes an extern's answer for any arguments.
@@ -114,7 +118,7 @@ impl Answers<'_> {
         let find =
             |arguments: &Option<String>| self.iter().find(|it| it.function == function && it.arguments == *arguments);
         let known = find(&arguments).or_else(|| find(&None));
-        known.unwrap_or_else(|| memo(self.shared.unwrap_or(&self.own), function, arguments))
+        known.unwrap_or_else(|| memo(self.chains().last().unwrap_or(&self.own), function, arguments))
     }
 
     /// A value or a list of them as a field of this type stores it.

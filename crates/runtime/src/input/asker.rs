@@ -1,13 +1,13 @@
 //! Who is asking, and all else that is known of a request before its rows.
 
 use std::borrow::Cow;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use policy_ir::{Error, FieldSet, Fields, Literal, Timestamp, Value};
 
 use super::answers::Answers;
 use super::subject::{CONTEXT, USER};
-use super::{Externs, Part, Subject, Validator, View};
+use super::{Externs, Inquiry, Part, Subject, Validator, View};
 use crate::graph::Source;
 use crate::plan::Mentions;
 use crate::roles::RoleSet;
@@ -25,6 +25,8 @@ pub(crate) struct Asker<'a> {
     pub answers: Answers<'a>,
     /// The host's reason, if it has every check skipped.
     pub unchecked: Option<&'static str>,
+    /// Present if the rows are plain, and the database answers for their relations.
+    pub inquiry: Option<&'a Mutex<Inquiry>>,
 }
 
 impl<'a> Asker<'a> {
@@ -38,6 +40,7 @@ impl<'a> Asker<'a> {
             now: OnceLock::new(),
             answers: Answers::default(),
             unchecked: None,
+            inquiry: None,
         }
     }
 
@@ -72,6 +75,7 @@ impl<'a> Asker<'a> {
             now: self.now().into(),
             answers: self.answers.owned(),
             unchecked: self.unchecked,
+            inquiry: None,
         }
     }
 
@@ -85,6 +89,7 @@ impl<'a> Asker<'a> {
             now: self.now.clone(),
             answers: self.answers.borrowed(),
             unchecked: self.unchecked,
+            inquiry: None,
         }
     }
 }
@@ -115,7 +120,8 @@ impl<'a> Asking<'a> {
 
     #[inline]
     pub(crate) fn validator(self, part: Part<'a>) -> Validator<'a> {
-        Validator { loaded: &self.book.loaded, part, strict: self.options.strict_rows, are_claims: false }
+        let (strict, is_plain) = (self.options.strict_rows, self.asker.inquiry.is_some());
+        Validator { loaded: &self.book.loaded, part, strict, are_claims: false, is_plain }
     }
 
     /// A frame without rows.

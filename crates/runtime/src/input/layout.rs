@@ -137,6 +137,14 @@ impl Layout {
         left.collect()
     }
 
+    /// What is wanted, with the columns that join a relation in the place of each that the struct lacks.
+    pub(crate) fn with_columns_for_relations(&self, wanted: &Wanted, fields: &[Field]) -> Wanted {
+        let is_lacking = |index| !self.holds(index) && at(fields, index).is_some_and(|it| it.relation.is_some());
+        let (mut plain, lacking) = (wanted.only(|index| !is_lacking(index)), wanted.only(is_lacking));
+        lacking.fields().flat_map(|(index, _)| Field::columns_of(fields, index)).for_each(|it| plain.insert([it]));
+        plain
+    }
+
     /// Visits each definition that is applied to a related row, with that row's struct.
     pub(crate) fn each_applied(&self, wanted: &Wanted, visit: &mut dyn FnMut(u32, RecordShape)) {
         for (slot, inner) in wanted.fields().filter_map(|(index, inner)| Some((self.slot(index)?, inner))) {

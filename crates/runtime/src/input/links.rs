@@ -329,7 +329,7 @@ impl<'a> Linker<'a> {
 
     /// Refuses a struct that holds a value which the policy's types cannot.
     fn screen(&self, position: usize, view: View<'_>) -> Result<(), Error> {
-        if view.layout.and_then(|layout| layout.screen.as_ref()).is_none_or(|it| view.fields.__scan(it, &mut []) == 0) {
+        if !view.is_unsound() {
             return Ok(());
         }
         let (name, kind) = Linked::place(&self.all, position, self.asking.book.loaded.schema());

@@ -3,7 +3,7 @@
 use policy_ir::ErrorKind;
 
 /// A part of a request: what messages call it, and whose fault an error in it is.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Part<'a>(pub &'a str, pub ErrorKind);
 
 impl Part<'static> {

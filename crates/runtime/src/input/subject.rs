@@ -31,7 +31,7 @@ impl Which {
 
     #[inline]
     fn validator(self, loaded: &Loaded) -> Validator<'_> {
-        Validator { loaded, part: self.part(), strict: false, are_claims: true }
+        Validator { loaded, part: self.part(), strict: false, are_claims: true, is_plain: false }
     }
 }
 

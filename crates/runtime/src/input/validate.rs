@@ -51,6 +51,8 @@ pub(crate) struct Validator<'a> {
     pub strict: bool,
     /// It is a user or a context.
     pub are_claims: bool,
+    /// The row needs the columns that join its relations, and not the related rows.
+    pub is_plain: bool,
 }
 
 impl Validator<'_> {
@@ -121,6 +123,10 @@ impl Validator<'_> {
         let fields = self.loaded.schema().fields(record);
         for (index, inner) in wanted {
             let Some(field) = at(fields, index) else { continue };
+            if self.is_plain && field.relation.is_some() {
+                self.joinable(view, fields, field)?;
+                continue;
+            }
             let item = view.get(index);
             if !matches!(item.value, Value::Missing | Value::Null | Value::List(_) | Value::Record(_)) {
                 continue;
@@ -131,6 +137,23 @@ impl Validator<'_> {
                 None => self.present(view, index, item.value, field),
             };
             checked.and_then(|()| self.inside(item, field.of, inner)).map_err(|fault| fault.in_field(field))?;
+        }
+        Ok(())
+    }
+
+    /// A column that is left out may hold anything. Only a row to create, which nothing refers to yet, may lack its key.
+    fn joinable(self, row: View<'_>, fields: &[Field], field: &Field) -> Result<(), Fault> {
+        let may_lack = field.relation.as_ref().is_some_and(|relation| relation.may_lack) || field.of.is_list();
+        for (near, column) in field.joins().iter().filter_map(|join| Some((join.near, at(fields, join.near)?))) {
+            let why = match row.value(near) {
+                Value::Missing | Value::Null if may_lack && column.key && self.part == Part::new_row(false) => continue,
+                Value::Missing if column.optional => "it is missing; if there is none, give it as null",
+                Value::Missing | Value::Null if !column.optional => "it is missing",
+                _ => continue,
+            };
+            return Err(
+                Fault::new(format!("a rule reads {} through it, but {why}", ticks(&field.name))).in_field(column)
+            );
         }
         Ok(())
     }

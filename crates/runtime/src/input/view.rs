@@ -78,6 +78,11 @@ impl<'a> View<'a> {
         self.layout.map_or_else(|| self.fields.__lacks(field as usize), |it| (!it.holds(field)).then_some(it.name))
     }
 
+    /// Whether it is a struct that holds a value which the policy's types cannot.
+    pub(crate) fn is_unsound(self) -> bool {
+        self.layout.and_then(|layout| layout.screen.as_ref()).is_some_and(|it| self.fields.__scan(it, &mut []) != 0)
+    }
+
     /// Whether the record has the key at all.
     pub(crate) fn is_given(self, field: u32) -> bool {
         self.fields.is_given(self.position(field))

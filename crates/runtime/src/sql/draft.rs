@@ -7,6 +7,7 @@ use super::predicate::{push_number, split_at_byte};
 use super::translator::Translator;
 use super::{ColumnWrite, Culprit, Obstacle, SqlOptions};
 use crate::fold::Supplement;
+use crate::input::Inquiry;
 
 /// What a statement does with the rows that its condition selects.
 #[derive(Clone, Copy)]
@@ -42,7 +43,22 @@ impl Draft {
         let condition = sql.selection(condition, purpose)?;
         let assignments =
             if let Purpose::Updating(writes) = purpose { sql.assignments(writes)? } else { String::new() };
-        let clauses = [assignments, condition];
+        Draft::of_clauses(sql, [assignments, condition], options)
+    }
+
+    /// The statement that answers an inquiry about rows of this model, as the second clause.
+    pub(crate) fn of_inquiry(
+        schema: &Schema,
+        model: &Model,
+        inquiry: &Inquiry,
+        options: &SqlOptions,
+    ) -> Result<Draft, Obstacle> {
+        let mut sql = Translator::new(schema, model, &inquiry.supplement, options)?;
+        let statement = sql.inquiry(inquiry)?;
+        Draft::of_clauses(sql, [String::new(), statement], options)
+    }
+
+    fn of_clauses(sql: Translator<'_>, clauses: [String; 2], options: &SqlOptions) -> Result<Draft, Obstacle> {
         let Some(earlier) = options.first_parameter.unwrap_or(1).checked_sub(1) else {
             return Err(Culprit::Options.because("SQL parameters are numbered from 1"));
         };

@@ -10,6 +10,7 @@
 //! Only `dialects` knows one database from another.
 
 mod arithmetic;
+mod ascent;
 mod check;
 mod compare;
 mod count;
@@ -17,6 +18,7 @@ mod dialects;
 mod draft;
 mod instant;
 mod logic;
+mod lookup;
 mod network;
 mod options;
 mod path;

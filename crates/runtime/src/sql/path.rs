@@ -59,7 +59,13 @@ impl<'a> Translator<'a> {
                 let of = Type::of(Base::Record(self.schema.user));
                 Ok(Location { of, storage: Storage::User, depth: usize::MAX, presence: None })
             }
-            _ => Err(malformed()),
+            _ => self
+                .stand_ins
+                .iter()
+                .flatten()
+                .find(|it| it.root == root)
+                .map(|it| it.row.clone())
+                .ok_or_else(malformed),
         }
     }
 

@@ -46,6 +46,7 @@ pub(super) fn push_number(text: &mut String, number: usize) {
 }
 
 /// SQL that is true where something holds, and false or NULL elsewhere.
+#[derive(Clone)]
 pub(super) struct Predicate {
     pub(super) text: String,
     /// The `AND` or `OR` at its top, if it has one.

@@ -35,31 +35,81 @@ pub(super) struct Recursion {
     pub(super) name: String,
     pub(super) columns: String,
     pub(super) starts: Vec<Query>,
+    /// They give no rows, but have the types of what steps give, for a database that would cut that to fit the starts.
+    pub(super) samples: Vec<Query>,
     pub(super) steps: Vec<Query>,
 }
 
+impl Recursion {
+    pub(super) fn new(name: &str, columns: String) -> Recursion {
+        Recursion { name: name.to_owned(), columns, starts: Vec::new(), samples: Vec::new(), steps: Vec::new() }
+    }
+}
+
+/// The columns of a recursive table that holds these values.
+pub(super) fn column_names<'v>(values: impl Iterator<Item = &'v SqlValue>) -> String {
+    let mut columns = Vec::new();
+    for value in values {
+        let column = value.text.rsplit('.').next().unwrap_or_default();
+        columns.push(column.to_owned());
+        columns.extend((value.of == SqlType::Text).then(|| format!("exact_{column}")));
+    }
+    columns.join(", ")
+}
+
+/// How a query comes to a member's rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Direction {
+    /// By their own condition.
+    Start,
+    /// From the rows that they inherit from.
+    Down,
+    /// By their keys, to go on to the rows that they inherit from.
+    Up,
+}
+
+/// A member's rows, joined with the tables that their condition passes through.
+pub(super) struct Rows {
+    key: Vec<SqlValue>,
+    /// In the order in which indexes lead from one to the next.
+    pub(super) tables: String,
+    condition: String,
+}
+
+impl Rows {
+    /// From `FROM` on, where they are found from the recursive table of this name.
+    pub(super) fn after(&self, name: &str) -> String {
+        format!("FROM {name}, {} WHERE {}", self.tables, self.condition)
+    }
+}
+
 /// Joins queries by `UNION`, with more text after the values of each.
-pub(super) fn union(queries: &[Query], more_values: &str) -> String {
+pub(super) fn union<'q>(queries: impl IntoIterator<Item = &'q Query>, more_values: &str) -> String {
     let select = |Query { values, source }: &Query| format!("SELECT {values}{more_values} {source}");
-    Vec::from_iter(queries.iter().map(select)).join(" UNION ")
+    Vec::from_iter(queries.into_iter().map(select)).join(" UNION ")
 }
 
 /// The definitions of one cycle.
-struct Cycle<'a> {
-    name: String,
-    members: Vec<Member<'a>>,
+pub(super) struct Cycle<'a> {
+    pub(super) name: String,
+    pub(super) members: Vec<Member<'a>>,
 }
 
-struct Member<'a> {
+pub(super) struct Member<'a> {
     number: u32,
-    body: &'a Node,
-    model: &'a Model,
+    pub(super) body: &'a Node,
+    pub(super) model: &'a Model,
     /// Its key, as the recursive table holds it.
-    key: Vec<SqlValue>,
+    pub(super) key: Vec<SqlValue>,
 }
 
 impl<'a> Cycle<'a> {
-    fn member(&self, apply: &Apply) -> Option<&Member<'a>> {
+    /// The condition under which a member holds without inheriting.
+    pub(super) fn base(&self, member: &Member<'a>) -> Node {
+        member.body.with_applied(&mut |apply| self.member(apply).map(|_| Node::FALSE))
+    }
+
+    pub(super) fn member(&self, apply: &Apply) -> Option<&Member<'a>> {
         self.members.iter().find(|member| apply.predicate == Applied::Defined(member.number))
     }
 }
@@ -108,11 +158,18 @@ impl<'a> Translator<'a> {
             self.doubt(near, if self.is_denying { TestKind::WithConstant } else { TestKind::Search })?;
             keys.push([self.value(near)?, far.clone()]);
         }
+        if let Some(stand_ins) = self.stand_ins.take() {
+            let key = keys.into_iter().map(|[near, _]| near).collect();
+            let predicate = self.ascends(&cycle, member, key, &stand_ins);
+            self.stand_ins = Some(stand_ins);
+            return predicate;
+        }
         self.note_selective();
         // The recursive table reads nothing of the statement around it.
         let (outer_row, outer_subqueries) = (self.row.clone(), mem::take(&mut self.subqueries));
+        let has_few_rows = mem::take(&mut self.has_few_rows);
         let recursion = self.recursion(&cycle)?;
-        (self.row, self.subqueries) = (outer_row, outer_subqueries);
+        (self.row, self.subqueries, self.has_few_rows) = (outer_row, outer_subqueries, has_few_rows);
         let with = self.syntax.with_recursive(&recursion);
         let present = member.key.first().ok_or_else(malformed)?;
         Ok(format!("{} WHERE {} IS NOT NULL)", self.key_among(&with, &cycle.name, &keys), present.text).into())
@@ -151,31 +208,32 @@ impl<'a> Translator<'a> {
     }
 
     fn recursion(&mut self, cycle: &Cycle<'a>) -> Attempt<Recursion> {
-        let (is_in_cycle, mut columns) = (|apply: &Apply| cycle.member(apply).is_some(), Vec::new());
-        for value in cycle.members.iter().flat_map(|member| &member.key) {
-            let column = value.text.rsplit('.').next().unwrap_or_default();
-            columns.push(column.to_owned());
-            columns.extend((value.of == SqlType::Text).then(|| format!("exact_{column}")));
-        }
-        let mut recursion =
-            Recursion { name: cycle.name.clone(), columns: columns.join(", "), starts: Vec::new(), steps: Vec::new() };
+        let is_in_cycle = |apply: &Apply| cycle.member(apply).is_some();
+        let mut recursion = Recursion::new(&cycle.name, column_names(cycle.members.iter().flat_map(|it| &it.key)));
         for member in &cycle.members {
             self.doubt_null_keys(member.model)?;
             let steps = steps(member.body, false, &is_in_cycle, &mut self.origin)?;
             // Even a base case that never holds is written, since it gives the member's columns their types.
-            for base in alternatives(&member.body.with_applied(&mut |apply| is_in_cycle(apply).then_some(Node::FALSE)))
-            {
-                recursion.starts.push(self.query(cycle, member, false, |sql| sql.node(&base, None, false))?);
+            for base in alternatives(&cycle.base(member)) {
+                let rows = self.rows(member, Direction::Start, |sql, _| sql.node(&base, None, false))?;
+                let source = format!("FROM {} WHERE {}", rows.tables, rows.condition);
+                recursion.starts.push(Query { values: self.recursive_row(cycle, member, &rows.key), source });
             }
             for step in &steps {
-                recursion.steps.push(self.query(cycle, member, true, |sql| sql.inherits(cycle, step))?);
+                let rows = self.rows(member, Direction::Down, |sql, _| {
+                    let (guards, key) = sql.follow(step)?;
+                    let is_reached = sql.keys_equal(&cycle.member(step.apply).ok_or_else(malformed)?.key, &key)?;
+                    guards.into_iter().chain([is_reached]).reduce(Predicate::and).ok_or_else(malformed)
+                })?;
+                let values = self.recursive_row(cycle, member, &rows.key);
+                recursion.steps.push(Query { values, source: rows.after(&cycle.name) });
             }
         }
         Ok(recursion)
     }
 
     /// A row whose key is NULL would be missing from the recursive table, and so would escape a deny.
-    fn doubt_null_keys(&mut self, model: &'a Model) -> Attempt<()> {
+    pub(super) fn doubt_null_keys(&mut self, model: &'a Model) -> Attempt<()> {
         let is_denying = self.is_denying;
         for (index, _) in key_fields(self.schema, model)?.into_iter().filter(|it| is_denying && it.1.optional) {
             let (from, row) = self.table(model)?;
@@ -185,14 +243,13 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    /// The keys of the member's rows that meet a predicate. The subqueries that it leaves open become joins.
-    fn query(
+    /// The member's rows that meet a predicate, which is given their key. The subqueries that it leaves open become joins.
+    pub(super) fn rows(
         &mut self,
-        cycle: &Cycle<'a>,
         member: &Member<'a>,
-        is_step: bool,
-        write: impl FnOnce(&mut Self) -> Attempt<Predicate>,
-    ) -> Attempt<Query> {
+        direction: Direction,
+        write: impl FnOnce(&mut Self, &[SqlValue]) -> Attempt<Predicate>,
+    ) -> Attempt<Rows> {
         let (from, row) = self.table(member.model)?;
         self.row = row.clone();
         self.open(Subquery::of(from));
@@ -200,64 +257,74 @@ impl<'a> Translator<'a> {
         for (index, _) in key_fields(self.schema, member.model)? {
             let location = self.step(&row, index)?;
             self.doubt(&location, TestKind::Search)?;
-            if is_step {
+            if direction != Direction::Start {
                 self.note_joined(&location);
             }
             key.push(self.value(&location)?);
         }
-        let (mut body, mut tables) = (self.metered(write)?, Vec::new());
+        let (mut body, mut tables) = (self.metered(|sql| write(sql, &key))?, Vec::new());
         while !self.subqueries.is_empty() {
             // A doubt about one row cannot bring back the rows that a join misses, so whole columns are doubted below.
             if self.is_denying {
                 self.doubts.clear();
             }
             let (mut subquery, inner) = self.pop(body)?;
-            body = self.linked(&mut subquery, true, inner)?;
+            body = self.linked(&mut subquery, direction != Direction::Up, inner)?;
             tables.push(subquery);
         }
         for table in if self.is_denying { tables.as_slice() } else { &[] } {
             table.joined_columns.iter().try_for_each(|column| self.doubt_keys(&table.from, column))?;
         }
-        // In the order in which indexes lead from one to the next.
-        let from = is_step.then_some(&cycle.name).into_iter().chain(tables.iter().map(|table| &table.from));
-        let source = format!("FROM {} WHERE {}", Vec::from_iter(from.map(String::as_str)).join(", "), body.text);
-        Ok(Query { values: self.recursive_row(cycle, member, &key), source })
+        if direction == Direction::Up {
+            tables.reverse();
+        }
+        let tables = Vec::from_iter(tables.iter().map(|table| table.from.as_str())).join(", ");
+        Ok(Rows { key, tables, condition: body.text })
     }
 
     /// A row of the recursive table, with this key in the member's columns.
-    fn recursive_row(&self, cycle: &Cycle<'a>, member: &Member<'a>, key: &[SqlValue]) -> String {
+    pub(super) fn recursive_row(&self, cycle: &Cycle<'a>, member: &Member<'a>, key: &[SqlValue]) -> String {
+        let values =
+            |other: &Member<'a>| self.recursive_values(&other.key, (other.number == member.number).then_some(key));
+        Vec::from_iter(cycle.members.iter().map(values)).join(", ")
+    }
+
+    /// A key, or NULLs, as these columns of a recursive table take it.
+    pub(super) fn recursive_values(&self, columns: &[SqlValue], key: Option<&[SqlValue]>) -> String {
         let mut values = Vec::new();
-        for other in &cycle.members {
-            for (place, column) in other.key.iter().enumerate() {
-                let own = key.get(place).filter(|_| other.number == member.number);
-                let value = self.syntax.recursive_column(column.of, own.map_or("NULL", |value| &value.text));
-                // Without this, `UNION` would take two keys for the same where their collation does.
-                let exact = (column.of == SqlType::Text).then(|| fill(self.syntax.exact(column.of), &value));
-                values.extend([value].into_iter().chain(exact));
-            }
+        for (place, column) in columns.iter().enumerate() {
+            let own = key.and_then(|key| key.get(place)).map_or("NULL", |value| &value.text);
+            let value = self.syntax.recursive_column(column.of, own);
+            // Without this, `UNION` would take two keys for the same where their collation does.
+            let exact = (column.of == SqlType::Text).then(|| fill(self.syntax.exact(column.of), &value));
+            values.extend([value].into_iter().chain(exact));
         }
         values.join(", ")
     }
 
-    /// That the step leads from the row to one that the recursive table holds.
-    fn inherits(&mut self, cycle: &Cycle<'a>, Step { legs, apply }: &Step<'_>) -> Attempt<Predicate> {
-        let (mut element, mut parts) = (None, Vec::new());
+    /// Opens the subqueries of a step from the row. Gives what must hold on the way, and the key that it arrives at.
+    pub(super) fn follow(&mut self, Step { legs, apply }: &Step<'_>) -> Attempt<(Vec<Predicate>, Vec<SqlValue>)> {
+        let (mut element, mut guards, mut key) = (None, Vec::new(), Vec::new());
         for (place, leg) in legs.iter().enumerate() {
             if leg.guard != Node::TRUE {
-                parts.push(self.node(&leg.guard, element.as_ref(), false)?);
+                guards.push(self.node(&leg.guard, element.as_ref(), false)?);
             }
             if place + 1 < legs.len() {
                 let list = self.locate(leg.path, element.as_ref())?;
                 element = Some(self.open_elements(&list)?.0);
             }
         }
-        let reached = &cycle.member(apply).ok_or_else(malformed)?.key;
-        for (near, far) in self.locate_key(apply, element.as_ref())?.iter().zip(reached) {
-            self.doubt(near, TestKind::Search)?;
-            self.note_joined(near);
-            let near = self.value(near)?;
-            parts.push(self.link(far, &near)?);
+        for column in self.locate_key(apply, element.as_ref())? {
+            self.doubt(&column, TestKind::Search)?;
+            self.note_joined(&column);
+            key.push(self.value(&column)?);
         }
-        parts.into_iter().reduce(Predicate::and).ok_or_else(malformed)
+        Ok((guards, key))
+    }
+
+    /// That two keys are equal, in a form that finds the second through its index.
+    pub(super) fn keys_equal(&self, known: &[SqlValue], sought: &[SqlValue]) -> Attempt<Predicate> {
+        let links = known.iter().zip(sought).map(|(known, sought)| self.link(known, sought));
+        links.collect::<Attempt<Vec<_>>>()?.into_iter().reduce(Predicate::and).ok_or_else(malformed)
     }
 }

@@ -20,7 +20,7 @@ const JOINS: usize = 15;
 /// How deep to-many relations stay subqueries, which stop at the first row that they find.
 const NESTED_LISTS: usize = 3;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Subquery<'a> {
     pub(super) from: String,
     /// The `LEFT JOIN`s that follow `from`.
@@ -249,7 +249,7 @@ impl<'a> Translator<'a> {
             KeyLookup::IfSelective => subquery.is_selective,
             KeyLookup::Always => true,
         };
-        is_wanted && !subquery.is_correlated && !subquery.keys.is_empty()
+        is_wanted && !self.has_few_rows && !subquery.is_correlated && !subquery.keys.is_empty()
     }
 
     /// Whether the innermost subquery can become a join of the one around it.

@@ -6,6 +6,7 @@ use policy_ir::{Literal, Model, Node, Origin, Schema, ticks};
 
 use super::SqlOptions;
 use super::dialects::{Profile, Syntax};
+use super::lookup::StandIn;
 use super::path::Location;
 use super::predicate::{Predicate, Template, concat, push_number, split_at_byte};
 use super::subquery::Subquery;
@@ -53,6 +54,10 @@ pub(super) struct Translator<'a> {
     pub(super) profile: &'static Profile,
     /// The statement's row or, inside a definition, that definition's.
     pub(super) row: Location<'a>,
+    /// Present in a lookup, outside its recursive tables.
+    pub(super) stand_ins: Option<Vec<StandIn<'a>>>,
+    /// Whether what is being written is asked of so few rows that it is best tried on each.
+    pub(super) has_few_rows: bool,
     pub(super) values: Vec<Literal>,
     /// The subqueries around what is being written, outermost first.
     pub(super) subqueries: Vec<Subquery<'a>>,
@@ -98,6 +103,8 @@ impl<'a> Translator<'a> {
             syntax,
             profile: syntax.profile(),
             row: Location::row(&qualifier, model, 0),
+            stand_ins: None,
+            has_few_rows: false,
             values: Vec::with_capacity(8),
             subqueries: Vec::new(),
             doubts: String::new(),

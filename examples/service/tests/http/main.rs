@@ -5,5 +5,6 @@
 mod reload;
 mod routes;
 mod server;
+mod teams;
 mod tickets;
 mod tokens;

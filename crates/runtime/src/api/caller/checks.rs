@@ -25,7 +25,7 @@ pub enum Scope {
 
 impl<'a> Caller<'a> {
     #[inline(always)]
-    fn stored<R: Record>(
+    pub(super) fn stored<R: Record>(
         &self,
         checkers: &Checkers,
         row: &R,

@@ -2,6 +2,7 @@
 
 mod checks;
 mod lists;
+mod lookups;
 mod owned;
 mod writes;
 
@@ -10,6 +11,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 pub use checks::Scope;
+pub use lookups::{Lookup, ViaDatabase};
 pub use owned::OwnedCaller;
 use policy_ir::{ActionKind, Error, ErrorKind, Literal, Record, Timestamp, printable, ticks};
 
@@ -31,6 +33,7 @@ use crate::roles::RoleSet;
 /// | show a row, masked | [`read`](Caller::read) |
 /// | get the row to store | [`create`](Caller::create), [`update`](Caller::update), [`patch`](Caller::patch) |
 /// | ask about a row exactly as it is | [`check`](Caller::check), [`check_update`](Caller::check_update) |
+/// | do these without loading related rows | [`via_database`](Caller::via_database) |
 /// | list rows, or change many | [`filter`](Caller::filter), [`bulk_update`](Caller::bulk_update) |
 /// | guard a route or a module | [`check_route`](Caller::check_route), [`check_module`](Caller::check_module) |
 pub struct Caller<'a> {

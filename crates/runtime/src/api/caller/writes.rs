@@ -172,7 +172,7 @@ impl<'a> Caller<'a> {
     }
 
     /// Merges a patch into `row`, which is a copy of the stored one, and decides on the result.
-    fn merge<'c, R: Record>(
+    pub(super) fn merge<'c, R: Record>(
         &'c self,
         action: &'c Action<R>,
         before: &R,

@@ -1,21 +1,26 @@
-//! Pushes filters and bulk updates into sqlx's query builder.
+//! Pushes filters and bulk updates into sqlx's query builder, and runs lookups.
 
-use policy_ir::{Error, Literal};
-use sqlx::{Database, QueryBuilder};
+use policy_ir::{Error, ErrorKind, Literal, printable};
+use sqlx::{Database, Executor, QueryBuilder};
 
-use crate::api::{BulkUpdate, Filter};
+use crate::api::{BulkUpdate, Filter, Lookup};
 use crate::sql::{Dialect, Draft, SqlOptions};
 
 /// A database of sqlx whose feature is on: `sqlx-postgres`, `sqlx-mysql` or `sqlx-sqlite`.
 pub trait SqlxDatabase: Database + sealed::BindLiteral + crate::api::schema::live::Described {}
 
 mod sealed {
-    use super::{Database, Dialect, Literal, QueryBuilder};
+    use super::{Database, Dialect, Executor, Literal, QueryBuilder};
 
     pub trait BindLiteral: Database {
         const DIALECT: Dialect;
 
         fn bind(builder: &mut QueryBuilder<Self>, value: &Literal);
+
+        fn integers<'e>(
+            builder: &mut QueryBuilder<Self>,
+            executor: impl Executor<'e, Database = Self>,
+        ) -> impl Future<Output = Result<Vec<i32>, sqlx::Error>> + Send;
     }
 }
 
@@ -43,6 +48,31 @@ impl<R> BulkUpdate<R> {
     /// As [`to_sql`](BulkUpdate::to_sql). The builder is then left as it was.
     pub fn push_to<D: SqlxDatabase>(&self, builder: &mut QueryBuilder<D>) -> Result<(), Error> {
         self.draft(&D::DIALECT.into()).map(|draft| push(builder, [" SET ", " WHERE "], &draft))
+    }
+}
+
+impl<T> Lookup<'_, T> {
+    /// Runs the statement, if there is one, on a pool, a connection or a transaction, and finishes the check.
+    ///
+    /// If the statement cannot be written or fails, so does the check.
+    pub fn fetch<'e, D: SqlxDatabase>(
+        self,
+        executor: impl Executor<'e, Database = D>,
+    ) -> impl Future<Output = T> + Send {
+        let mut builder = QueryBuilder::new("");
+        let drafted =
+            self.draft(&D::DIALECT.into()).map(|draft| draft.map(|draft| push(&mut builder, ["", ""], &draft)));
+        // Of an `async fn`, the compiler could not prove `Send` where the executor is a borrowed connection.
+        async move {
+            let failed = |error: sqlx::Error| {
+                Error::new(ErrorKind::Database, format!("the lookup failed: {}", printable(&error.to_string())))
+            };
+            let result = match drafted {
+                Ok(Some(())) => D::integers(&mut builder, executor).await.map_err(failed),
+                other => other.map(|_| Vec::new()),
+            };
+            self.conclude(result.map(|integers| integers.into_iter().map(i64::from).collect()))
+        }
     }
 }
 
@@ -75,6 +105,13 @@ macro_rules! database {
                     // No other value is ever a parameter.
                     _ => builder.push_bind(None::<i64>),
                 };
+            }
+
+            async fn integers<'e>(
+                builder: &mut QueryBuilder<Self>,
+                executor: impl Executor<'e, Database = Self>,
+            ) -> Result<Vec<i32>, sqlx::Error> {
+                builder.build_query_scalar().fetch_all(executor).await
             }
         }
     };

@@ -134,7 +134,7 @@ pub enum RuleStatus {
     Holds,
     /// Its condition is false.
     Fails,
-    /// The request has no row, and the condition depends on one.
+    /// The condition depends on a row that the request does not hold.
     DependsOnRow,
     /// The request is in none of its namespaces.
     OtherNamespace,

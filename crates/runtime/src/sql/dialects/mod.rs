@@ -11,6 +11,7 @@ use std::ops::Range;
 use super::ColumnWrite;
 use super::arithmetic::ExactNumbers;
 use super::compare::{SqlType, SqlValue};
+use super::lookup::GivenRows;
 use super::network::key_is_within;
 use super::path::Storage;
 use super::predicate::{Predicate, Template, concat};
@@ -157,6 +158,11 @@ pub(super) trait Syntax {
         Vec::new()
     }
 
+    /// Turns a UUID that was given as a parameter into another usual spelling, if `join` may miss that.
+    fn unjoined_spelling(&self) -> Option<Template> {
+        None
+    }
+
     /// That one `Ip` lies within another. Both are in their `exact` form.
     fn is_within(&self, ip: &str, network: &str) -> String {
         key_is_within(ip, network)
@@ -178,8 +184,16 @@ pub(super) trait Syntax {
     }
 
     /// What stands before a `SELECT` on the recursive table. The table is complete, or the statement fails.
-    fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
+    fn with_recursive(&self, Recursion { name, columns, starts, steps, .. }: &Recursion) -> String {
         format!("WITH RECURSIVE {name} ({columns}) AS ({} UNION {}) ", union(starts, ""), union(steps, ""))
+    }
+
+    /// A query whose result is these rows, and whose columns compare with others as those of their table do.
+    fn given_rows(&self, given: &GivenRows) -> String {
+        match given.first_and_others() {
+            (first, others) if others.is_empty() => first,
+            (first, others) => format!("{first} UNION ALL VALUES ({})", others.join("), (")),
+        }
     }
 
     /// The right side of an assignment, for a value that is not null.

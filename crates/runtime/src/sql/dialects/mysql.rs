@@ -7,6 +7,7 @@ use crate::sql::arithmetic::{ExactNumbers, Scaling};
 use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, text_of};
 use crate::sql::instant::{YEAR_1, YEAR_10000, day_text, decimal_key, timestamp_pattern};
+use crate::sql::lookup::GivenRows;
 use crate::sql::network::{ip_key, mapping};
 use crate::sql::path::Storage;
 use crate::sql::predicate::{Predicate, Template, fill};
@@ -326,12 +327,29 @@ impl Syntax for MySql {
         ]
     }
 
+    /// A binary collation tells it from lower case.
+    fn unjoined_spelling(&self) -> Option<Template> {
+        Some("UPPER(@)")
+    }
+
+    /// A branch with no rows gives the columns their table's collations, which the connection's might clash with.
+    fn given_rows(&self, given: &GivenRows) -> String {
+        let ((first, others), GivenRows { table, columns, .. }) = (given.first_and_others(), given);
+        let rows = others.iter().fold(first, |rows, row| rows + " UNION ALL SELECT " + row);
+        if given.are_integers {
+            rows
+        } else {
+            format!("SELECT 0 AS {} FROM {table} WHERE 1 = 0 UNION ALL {rows}", columns.join(", "))
+        }
+    }
+
     /// MySQL fails at its limit on iterations, but MariaDB just stops. So in comments that only MariaDB runs, each row
     /// counts its steps and fails the statement at the limit, and `CYCLE` keeps that count out of the test for repeats.
-    fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
+    fn with_recursive(&self, Recursion { name, columns, starts, samples, steps }: &Recursion) -> String {
         let counted =
             |depth: &str| format!(", 0 /*M! + {depth} + (EXP(({depth} >= @@max_recursive_iterations) * 1000) < 0) */");
-        let (starts, steps) = (union(starts, &counted("0")), union(steps, &counted(&format!("{name}.depth + 1"))));
+        let (starts, steps) =
+            (union(starts.iter().chain(samples), &counted("0")), union(steps, &counted(&format!("{name}.depth + 1"))));
         format!(
             "WITH RECURSIVE {name} ({columns}, depth) AS ({starts} UNION {steps}) /*M! CYCLE {columns} RESTRICT */ "
         )

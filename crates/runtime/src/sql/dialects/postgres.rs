@@ -248,7 +248,7 @@ impl Syntax for Postgres {
     }
 
     /// The recursive table may be named only once, so several steps read a copy of its new rows.
-    fn with_recursive(&self, Recursion { name, columns, starts, steps }: &Recursion) -> String {
+    fn with_recursive(&self, Recursion { name, columns, starts, steps, .. }: &Recursion) -> String {
         let copy = if steps.len() > 1 { format!("WITH {name} AS (SELECT * FROM {name}) ") } else { String::new() };
         format!("WITH RECURSIVE {name} ({columns}) AS ({} UNION ({copy}{})) ", union(starts, ""), union(steps, ""))
     }
