@@ -146,6 +146,8 @@ pub(super) fn read_clauses<'a>(
             column.is_generated |= !skip_value(&mut tokens);
         } else if tokens.eat("CHARACTER SET binary|CHARSET binary") {
             column.of.text = column.of.text.replace("char", "binary").replace("text", "blob");
+        } else if column.of.text == "longtext" && tokens.starts_with("CHECK ( json_valid") {
+            column.of.text += " check json_valid";
         } else if tokens.eat("PRIMARY KEY|KEY") {
             column.constraints.push(index(IndexKind::Primary));
         } else if tokens.eat("UNIQUE KEY|UNIQUE") {

@@ -1,6 +1,6 @@
 //! The tables and types that the statements so far have left, and the changes that concern more than one table.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use policy_ir::catalog::{Catalog, ColumnType, Engine, Enumeration, ForeignKey, Name, Table};
@@ -42,6 +42,8 @@ pub(super) struct Replay {
     numbers: HashMap<Key, usize>,
     /// The tables that inherit from each, or are its partitions.
     pub heirs: HashMap<usize, Vec<usize>>,
+    /// The indexes that MySQL made for foreign keys, by table and name. Each gives way to a later one that serves.
+    pub stand_ins: HashSet<(usize, String)>,
     types: HashMap<Key, Defined>,
     /// The schema that an application's connection is taken to be in.
     home: String,
@@ -67,6 +69,7 @@ impl Replay {
             tables: BTreeMap::new(),
             numbers: HashMap::new(),
             heirs: HashMap::new(),
+            stand_ins: HashSet::new(),
             types: HashMap::new(),
             home: home.to_owned(),
             search_path: Vec::new(),

@@ -221,7 +221,8 @@ impl Replay {
                 || (is_mysql && !index.columns.is_empty())
         });
         let table = table.name.clone();
-        self.revise_references(&table, |key| !key.referred.contains(&name))
+        let are_kept = self.is(Engine::Sqlite);
+        self.revise_references(&table, |key| are_kept || !key.referred.contains(&name))
     }
 
     fn spellings(&mut self, number: usize, names: &[String]) -> Applied<Vec<String>> {
@@ -235,6 +236,12 @@ impl Replay {
         match constraint {
             Constraint::Index { name, kind, columns } => {
                 let columns = self.spellings(number, &columns)?;
+                if let Some(table) = self.tables.get_mut(&number) {
+                    let mut gives_way = |it: &Index| {
+                        columns.starts_with(&it.columns) && self.stand_ins.remove(&(number, it.name.clone()))
+                    };
+                    table.indexes.retain(|index| !gives_way(index));
+                }
                 let table = self.table(number)?;
                 let label = match kind {
                     IndexKind::Primary if !table.primary_key().is_empty() => {
@@ -258,12 +265,17 @@ impl Replay {
                 if table.foreign_keys.iter().any(|key| Some(&key.name) == name.as_ref() && key.columns == columns) {
                     return Ok(());
                 }
-                if makes_index && !table.indexes.iter().any(|index| index.columns.starts_with(&columns)) {
-                    let name = name.clone().unwrap_or_else(|| made_up_name(table, &columns, "idx", true));
-                    table.indexes.push(Index { name, kind: IndexKind::Plain, columns: columns.clone() });
-                }
+                let lacks_index = makes_index && !table.indexes.iter().any(|index| index.columns.starts_with(&columns));
+                let stand_in =
+                    lacks_index.then(|| name.clone().unwrap_or_else(|| made_up_name(table, &columns, "idx", true)));
+                table.indexes.extend(stand_in.clone().map(|name| Index {
+                    name,
+                    kind: IndexKind::Plain,
+                    columns: columns.clone(),
+                }));
                 let name = name.unwrap_or_else(|| made_up_name(table, &columns, "fkey", is_mysql));
                 table.foreign_keys.push(ForeignKey { name, columns, table: parent, referred });
+                self.stand_ins.extend(stand_in.map(|name| (number, name)));
             }
         }
         Ok(())
@@ -283,14 +295,33 @@ impl Replay {
     fn drop_constraint(&mut self, number: usize, name: &str, among: Among, if_exists: bool) -> Applied {
         let Table { indexes, foreign_keys, name: table, .. } = self.table(number)?;
         let is_it = |other: &str| other.eq_ignore_ascii_case(name);
-        let is_dropped = (among != Among::Indexes && foreign_keys.extract_if(.., |it| is_it(&it.name)).count() > 0)
-            || (among != Among::ForeignKeys && indexes.extract_if(.., |it| is_it(&it.name)).count() > 0);
+        if among != Among::Indexes && foreign_keys.extract_if(.., |key| is_it(&key.name)).count() > 0 {
+            return Ok(());
+        }
+        if let Some(position) = indexes.iter().position(|index| among != Among::ForeignKeys && is_it(&index.name)) {
+            return self.drop_index(number, position);
+        }
         // The names of checks are not kept.
-        let may_be_check =
-            among == Among::All && !name.trim_end_matches(|it: char| it.is_ascii_digit()).ends_with("key");
-        if is_dropped || if_exists || may_be_check {
+        let may_be_check = among == Among::All && !name.trim_end_matches(char::is_numeric).ends_with("key");
+        if if_exists || may_be_check {
             return Ok(());
         }
         Err(Refusal::Unknown(format!("`{table}` has no index or key `{name}`")))
+    }
+
+    /// In PostgreSQL a foreign key rests on the oldest unique index on what it refers to, and goes with it.
+    fn drop_index(&mut self, number: usize, position: usize) -> Applied {
+        let is_postgres = self.is(Engine::Postgres);
+        let Table { indexes, name, .. } = self.table(number)?;
+        let serves = |index: &Index, columns: &[String]| {
+            index.kind != IndexKind::Plain
+                && index.columns.len() == columns.len()
+                && columns.iter().all(|column| index.columns.contains(column))
+        };
+        let (dropped, name) = (indexes.remove(position), name.clone());
+        if !is_postgres || indexes.iter().take(position).any(|older| serves(older, &dropped.columns)) {
+            return Ok(());
+        }
+        self.revise_references(&name, |key| !serves(&dropped, &key.referred))
     }
 }

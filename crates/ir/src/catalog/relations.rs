@@ -71,8 +71,9 @@ impl<'a> Comparison<'a> {
                     if key.referred.is_empty() { other } else { format!("{} of {other}", listed(&key.referred)) };
                 let message = format!("{name} joins {columns} to {target}, but its foreign key leads to {other}");
                 // Two tables may share their keys, as a profile does with its account.
-                let is_shared = parent.table.foreign_keys.iter().any(|own| {
-                    own.table == key.table && own.table != parent.table.name && own.columns == parent.columns
+                let is_shared = child.table.foreign_keys.iter().filter(has_same_columns).any(|key| {
+                    let is_twin = |own: &ForeignKey| own.table == key.table && own.columns == parent.columns;
+                    key.table != parent.table.name && parent.table.foreign_keys.iter().any(is_twin)
                 });
                 let help = "check the relation's model, and the fields after `by` and their order";
                 self.report(if is_shared { LOOSE_KEY } else { KEY }, subject, place, message, help);

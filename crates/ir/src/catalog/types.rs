@@ -103,8 +103,10 @@ const ROWS: &[Row] = &[
     row(Postgres, "inet|cidr", &[IP]),
     row(Postgres, "json|jsonb", &[OPAQUE, DOCUMENT]),
 
-    row(MySql, "bool|boolean|tinyint(1)|bit(1)", &[BOOL, INT]),
-    row(MySql, "tinyint|int1|smallint|int2|mediumint|int3|year", &[INT, BOOL]),
+    row(MySql, "bool|boolean|tinyint(1)", &[BOOL, INT]),
+    row(MySql, "bit(1)", &[BOOL]),
+    row(MySql, "year", &[INT]),
+    row(MySql, "tinyint|int1|smallint|int2|mediumint|int3", &[INT, BOOL]),
     row(MySql, "int|integer|int4", &[INT, BOOL, SECONDS]),
     row(MySql, "bigint|int8|serial", &[INT, BOOL, SECONDS, MILLISECONDS]),
     row(MySql, WHOLE, &[INT, DECIMAL]),
@@ -118,11 +120,13 @@ const ROWS: &[Row] = &[
     row(MySql, "enum", &[ENUM, STRING]),
     row(MySql, "set", &[STRING]),
     row(MySql, "uuid", &[UUID]),
-    Row { doubt: Some(SIXTEEN_BYTES), ..row(MySql, "binary(16)|varbinary(16)", &[BYTES]) },
+    Row { doubt: Some(SIXTEEN_BYTES), ..row(MySql, "binary(16)", &[BYTES]) },
     row(MySql, "varbinary|tinyblob|blob|mediumblob|longblob", &[OPAQUE, BYTES]),
     row(MySql, "datetime|timestamp", &[TIMESTAMP]),
     row(MySql, "date", &[DATE]),
     row(MySql, "json", &[OPAQUE, DOCUMENT]),
+    // What MariaDB makes of `json`.
+    row(MySql, "longtext check json_valid", &[OPAQUE, STRING, DOCUMENT]),
 
     row(Sqlite, "bool|boolean|tinyint(1)", &[BOOL, INT]),
     row(Sqlite, "integer", &[INT, BOOL, SECONDS, MILLISECONDS]),
