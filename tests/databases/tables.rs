@@ -34,8 +34,11 @@ pub fn create(database: &mut Database, schema: &Schema, flavour: usize) {
     let (dialect, is_unusual) = (database.dialect, flavour % 2 == 1);
     let mut statements = vec![match dialect {
         Dialect::Postgres => format!("SET enable_seqscan = {}; SET standard_conforming_strings = {0}", !is_unusual),
-        Dialect::MySql if is_unusual => "SET sql_mode = 'TRADITIONAL,NO_BACKSLASH_ESCAPES,ANSI'".to_owned(),
-        Dialect::MySql => "SET sql_mode = DEFAULT".to_owned(),
+        Dialect::MySql if is_unusual => {
+            "SET sql_mode = 'TRADITIONAL,NO_BACKSLASH_ESCAPES,ANSI', NAMES utf8mb4".to_owned()
+        }
+        // The collation is the one that mysql2 connects with.
+        Dialect::MySql => "SET sql_mode = DEFAULT, NAMES utf8mb4 COLLATE utf8mb4_unicode_ci".to_owned(),
         _ => format!("PRAGMA case_sensitive_like = {is_unusual}"),
     }];
     for (index, declared) in schema.enums.iter().enumerate().filter(|_| dialect == Dialect::Postgres) {

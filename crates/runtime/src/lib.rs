@@ -33,7 +33,7 @@ pub use plan::{DenialCode, RuleEffect};
 pub use policy_derive::Record;
 #[doc(inline)]
 pub use policy_ir::{ActionKind, Date, Decimal, Error, ErrorKind, Ip, Literal, Record, Timestamp, Uuid};
-pub use sql::{Dialect, SqlOptions};
+pub use sql::{Dialect, Placeholders, SqlOptions};
 
 /// What the code from `#[derive(Record)]` names. It is no part of the compatibility promise.
 #[doc(hidden)]

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use clap::{Args, ValueEnum};
 use policy_ir::limits::REQUEST_BYTES;
-use policy_runtime::{BulkUpdate, Dialect, ErrorKind, FilterKind, Sql, SqlOptions, UpdateSql};
+use policy_runtime::{BulkUpdate, Dialect, ErrorKind, FilterKind, Placeholders, Sql, SqlOptions, UpdateSql};
 use serde::Serialize;
 use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
@@ -22,6 +22,7 @@ use crate::terminal::{self, Progress};
 
 Examples:
   policyc filter app.policy request.json --format postgres --alias n --first-parameter 3
+  policyc filter app.policy request.json --format mysql --placeholders percent
   policyc filter app.policy request.json --rows notes.jsonl > visible.jsonl")]
 pub struct Filter {
     #[command(flatten)]
@@ -38,6 +39,9 @@ pub struct Filter {
     /// The number of the first placeholder, if the query has others before it
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     first_parameter: Option<u16>,
+    /// How the driver marks a parameter [default: native]
+    #[arg(long, value_name = "STYLE")]
+    placeholders: Option<Style>,
     /// Print the permitted rows of this file (JSON Lines or an array), masked, as JSON Lines
     #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     rows: Option<Input>,
@@ -49,6 +53,16 @@ enum Language {
     Postgres,
     Mysql,
     Sqlite,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Style {
+    /// `$1` on PostgreSQL and `?` elsewhere: for node-postgres, asyncpg, better-sqlite3 and Python's sqlite3
+    Native,
+    /// A bare `?`, and none in a name: for drivers that search the text for it, as mysql2's `query` does
+    Question,
+    /// `%s`, with every other `%` doubled: for psycopg and pymysql
+    Percent,
 }
 
 impl Filter {
@@ -76,8 +90,8 @@ impl Filter {
     /// `None` for JSON.
     fn sql_options(&self) -> Result<Option<SqlOptions>> {
         let mut options = SqlOptions::new(match self.format {
-            Language::Json if self.alias.is_some() || self.first_parameter.is_some() => {
-                return Err(Failure::usage("`--alias` and `--first-parameter` are only for SQL")
+            Language::Json if self.alias.is_some() || self.first_parameter.is_some() || self.placeholders.is_some() => {
+                return Err(Failure::usage("`--alias`, `--first-parameter` and `--placeholders` are only for SQL")
                     .help("add `--format postgres`, `--format mysql` or `--format sqlite`"));
             }
             Language::Json => return Ok(None),
@@ -94,7 +108,11 @@ impl Filter {
         if let Some(first) = self.first_parameter {
             options = options.with_first_parameter(first.into());
         }
-        Ok(Some(options))
+        Ok(Some(options.with_placeholders(match self.placeholders {
+            None | Some(Style::Native) => Placeholders::Native,
+            Some(Style::Question) => Placeholders::Question,
+            Some(Style::Percent) => Placeholders::Percent,
+        })))
     }
 }
 

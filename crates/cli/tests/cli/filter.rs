@@ -25,6 +25,31 @@ fn every_kind_has_a_filter_and_sql() {
 }
 
 #[test]
+fn placeholders_have_the_style_asked_for() {
+    let policy = r#"model note table "5%" { a: Int column "%s", b: Int } allow list on note when { a: 1, b: 2 }"#;
+    let sandbox = Sandbox::new().with("p", policy);
+    for (options, expected) in [
+        ("postgres --placeholders native", r#"("5%"."%s" = CAST($3 AS bigint) AND "5%"."b" = CAST($4 AS bigint))"#),
+        ("postgres --placeholders question", r#"("5%"."%s" = CAST(? AS bigint) AND "5%"."b" = CAST(? AS bigint))"#),
+        ("sqlite --placeholders percent", r#"("5%%"."%%s" = %s AND "5%%"."b" = %s)"#),
+        ("sqlite", r#"("5%"."%s" = ?3 AND "5%"."b" = ?4)"#),
+        ("sqlite --placeholders question", r#"("5%"."%s" = ? AND "5%"."b" = ?)"#),
+    ] {
+        let ran = sandbox.run(&format!("policyc filter p list.json --first-parameter 3 --format {options}"));
+        assert_eq!(ran.exits(0).json()[0], json!({"kind": "where", "sql": expected, "params": [1, 2]}));
+    }
+    sandbox.run("policyc filter p list.json --placeholders percent").exits(2).says("--format postgres");
+}
+
+#[test]
+fn a_question_mark_in_a_name_is_refused_only_where_a_driver_searches_for_it() {
+    let sandbox = Sandbox::new().with("p", r#"model note { a: Int column "a?" } allow list on note when { a: 1 }"#);
+    let command = "policyc filter p list.json --format sqlite";
+    assert_eq!(sandbox.run(command).exits(0).json()[0]["sql"], r#"("note"."a?" = ?)"#);
+    sandbox.run(&format!("{command} --placeholders question")).exits(1).prints_nothing().says("the name `a?`");
+}
+
+#[test]
 fn a_value_that_readonly_may_discard_is_not_among_the_values() {
     let request =
         r#"{"user": {"sub": 7}, "action": "update", "model": "note", "patch": {"title": "New", "shared": true}}"#;

@@ -119,6 +119,7 @@ impl Translator<'_> {
 
     /// Appends an encoded constant to the text, in a form that keeps its value through any JSON reader and any driver.
     pub(super) fn parameter(&mut self, text: String, of: SqlType, value: Literal) -> String {
+        let value = self.syntax.bindable(value);
         let (value, needs_cast) = match value {
             // A reader that has only floats would round it.
             Literal::Int(number) if number.unsigned_abs() >= 1 << 53 => (Literal::String(number.to_string()), true),

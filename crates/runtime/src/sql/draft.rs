@@ -1,11 +1,11 @@
 //! Translates a statement, and turns the marks of its parameters into placeholders.
 
-use policy_ir::{Literal, Model, Node, Schema};
+use policy_ir::{Literal, Model, Node, Schema, ticks};
 
 use super::dialects::Profile;
 use super::predicate::{push_number, split_at_byte};
 use super::translator::Translator;
-use super::{ColumnWrite, Culprit, Obstacle, SqlOptions};
+use super::{ColumnWrite, Culprit, Obstacle, Placeholders, SqlOptions};
 use crate::fold::Supplement;
 use crate::input::Inquiry;
 
@@ -27,6 +27,7 @@ pub(crate) struct Draft {
     pub values: Vec<Literal>,
     profile: &'static Profile,
     first_parameter: Option<usize>,
+    placeholders: Placeholders,
 }
 
 impl Draft {
@@ -72,7 +73,14 @@ impl Draft {
             let reason = format!("the rules need {count} SQL parameters for this request, and {name} takes {limit}");
             return Err(Culprit::Statement.because(reason));
         }
-        Ok(Draft { clauses, values: sql.values, profile: sql.profile, first_parameter: options.first_parameter })
+        let SqlOptions { first_parameter, placeholders, .. } = *options;
+        if placeholders == Placeholders::Question
+            && let Some(name) = clauses.iter().find_map(|clause| name_with_question_mark(clause, sql.profile.quote))
+        {
+            let reason = format!("a driver could take the `?` in the name {} for a placeholder", ticks(name));
+            return Err(Culprit::Statement.because(reason));
+        }
+        Ok(Draft { clauses, values: sql.values, profile: sql.profile, first_parameter, placeholders })
     }
 
     /// Each stretch of plain SQL in a clause, with the index of the value that follows it.
@@ -90,16 +98,28 @@ impl Draft {
     /// The clauses with placeholders, and a parameter for each placeholder.
     pub(crate) fn finish(self) -> ([String; 2], Vec<Literal>) {
         let Profile { placeholder, numbered_placeholder, .. } = *self.profile;
-        let plain_placeholder =
-            placeholder.filter(|_| self.first_parameter.is_none() || numbered_placeholder.is_none());
+        let plain_placeholder = match self.placeholders {
+            Placeholders::Native => {
+                placeholder.filter(|_| self.first_parameter.is_none() || numbered_placeholder.is_none())
+            }
+            Placeholders::Question => Some('?'),
+            Placeholders::Percent => Some('%'),
+        };
+        let is_percent = self.placeholders == Placeholders::Percent;
         let (mut count, mut is_in_order) = (0, true);
         let texts = self.clauses.each_ref().map(|clause| {
             let mut text = String::with_capacity(clause.len());
             for (plain, index) in Draft::stretches(clause) {
-                text.push_str(plain);
+                if is_percent {
+                    text.push_str(&plain.replace('%', "%%"));
+                } else {
+                    text.push_str(plain);
+                }
                 let Some(index) = index else { break };
                 text.extend(plain_placeholder.or(numbered_placeholder));
-                if plain_placeholder.is_none() {
+                if is_percent {
+                    text.push('s');
+                } else if plain_placeholder.is_none() {
                     push_number(&mut text, self.first_parameter.unwrap_or(1) + count);
                 }
                 is_in_order &= index == count;
@@ -114,4 +134,9 @@ impl Draft {
         let marks = self.clauses.iter().flat_map(|clause| Draft::stretches(clause));
         (texts, marks.filter_map(|(_, index)| self.values.get(index?).cloned()).collect())
     }
+}
+
+/// Only a quoted name can hold a `?`, since no template does.
+fn name_with_question_mark<'a>(clause: &'a str, quote: &str) -> Option<&'a str> {
+    clause.split(quote).find(|part| part.contains('?'))
 }

@@ -32,7 +32,7 @@ mod subquery;
 mod translator;
 mod update;
 
-pub use options::{Dialect, SqlOptions};
+pub use options::{Dialect, Placeholders, SqlOptions};
 pub(crate) use {
     check::{obstacles, recursion_obstacle},
     draft::{Draft, Purpose},

@@ -49,6 +49,19 @@ impl fmt::Display for Dialect {
     }
 }
 
+/// How the text marks its parameters. In every style, each placeholder has a parameter of its own, in order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Placeholders {
+    /// The database's own, as each [`Dialect`] says.
+    #[default]
+    Native,
+    /// A bare `?`, for drivers that search the text for it. A name that holds a `?` is refused.
+    Question,
+    /// `%s`, with every other `%` doubled, as psycopg and `PyMySQL` take it.
+    Percent,
+}
+
 /// How SQL fits into the statement around it.
 ///
 /// ```
@@ -62,12 +75,13 @@ pub struct SqlOptions {
     pub(crate) dialect: Dialect,
     pub(super) alias: Option<String>,
     pub(super) first_parameter: Option<usize>,
+    pub(super) placeholders: Placeholders,
 }
 
 impl SqlOptions {
     /// Columns are qualified by the model's table, and parameters count from 1.
     pub fn new(dialect: Dialect) -> SqlOptions {
-        SqlOptions { dialect, alias: None, first_parameter: None }
+        SqlOptions { dialect, alias: None, first_parameter: None, placeholders: Placeholders::Native }
     }
 
     /// Qualifies columns by the name that the statement gives the model's table.
@@ -76,10 +90,17 @@ impl SqlOptions {
         SqlOptions { alias: Some(alias.into()), ..self }
     }
 
-    /// Numbers the parameters from here. SQLite then gets `?2` in place of `?`; MySQL has no numbered placeholders.
+    /// Numbers the parameters from here. SQLite then gets `?2` in place of `?`; MySQL has no numbered placeholders,
+    /// nor has any style but [`Placeholders::Native`].
     #[must_use]
     pub fn with_first_parameter(self, number: usize) -> SqlOptions {
         SqlOptions { first_parameter: Some(number), ..self }
+    }
+
+    /// Writes the placeholders as a driver needs them that does not take the database's own.
+    #[must_use]
+    pub fn with_placeholders(self, placeholders: Placeholders) -> SqlOptions {
+        SqlOptions { placeholders, ..self }
     }
 }
 

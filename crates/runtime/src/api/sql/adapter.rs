@@ -119,15 +119,9 @@ macro_rules! database {
 
 database!("sqlx-mysql", sqlx::MySql, MySql);
 database!("sqlx-sqlite", sqlx::Sqlite, Sqlite);
-database!(
-    "sqlx-postgres",
-    sqlx::Postgres,
-    Postgres,
-    Literal::Uuid(uuid) => postgres::Binary::uuid(*uuid),
-    Literal::Timestamp(at) => postgres::Binary::timestamp(*at)
-);
+database!("sqlx-postgres", sqlx::Postgres, Postgres, Literal::Uuid(uuid) => postgres::BinaryUuid(*uuid));
 
-/// Sent as text, these values would be parsed again for every row. sqlx has types for them only through other crates.
+/// Sent as text, a UUID would be parsed again for every row. sqlx has a type for it only through another crate.
 #[cfg(feature = "sqlx-postgres")]
 mod postgres {
     use sqlx::encode::IsNull;
@@ -136,43 +130,20 @@ mod postgres {
     use sqlx::postgres::{PgArgumentBuffer, PgTypeInfo};
     use sqlx::{Encode, Postgres, Type};
 
-    use policy_ir::{Timestamp, Uuid};
-
     const UUID: Oid = Oid(2950);
-    const TIMESTAMPTZ: Oid = Oid(1184);
-    /// PostgreSQL counts microseconds from the year 2000.
-    const EPOCH_SECONDS: i64 = 946_684_800;
 
-    /// A value in PostgreSQL's binary format.
-    pub(super) struct Binary(Oid, Vec<u8>);
+    pub(super) struct BinaryUuid(pub policy_ir::Uuid);
 
-    impl Binary {
-        pub(super) fn uuid(uuid: Uuid) -> Binary {
-            Binary(UUID, uuid.to_bytes().into())
-        }
-
-        /// A parameter is within PostgreSQL's range, so the count fits.
-        pub(super) fn timestamp(at: Timestamp) -> Binary {
-            let microseconds = (at.unix_seconds() - EPOCH_SECONDS) * 1_000_000 + i64::from(at.nanoseconds() / 1_000);
-            Binary(TIMESTAMPTZ, microseconds.to_be_bytes().into())
-        }
-    }
-
-    impl Type<Postgres> for Binary {
-        /// Never used, because `produces` gives each value's own type.
+    impl Type<Postgres> for BinaryUuid {
         fn type_info() -> PgTypeInfo {
             PgTypeInfo::with_oid(UUID)
         }
     }
 
-    impl Encode<'_, Postgres> for Binary {
+    impl Encode<'_, Postgres> for BinaryUuid {
         fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
-            buffer.extend_from_slice(&self.1);
+            buffer.extend_from_slice(&self.0.to_bytes());
             Ok(IsNull::No)
-        }
-
-        fn produces(&self) -> Option<PgTypeInfo> {
-            Some(PgTypeInfo::with_oid(self.0))
         }
     }
 }

@@ -29,8 +29,8 @@ impl Sql {
         &self.text
     }
 
-    /// The values to bind: one for each placeholder, in order. None is null or a list, and only PostgreSQL gets a
-    /// `Uuid` or a `Timestamp`. An integer of 2^53 or more is a string, which the SQL casts back.
+    /// The values to bind: one for each placeholder, in order. Each is a `String`, an `Int`, a `Float`, a `Bool`
+    /// (not on SQLite) or a `Uuid` (only on PostgreSQL). An integer of 2^53 or more is a string, which the SQL casts back.
     pub fn params(&self) -> &[Literal] {
         &self.params
     }

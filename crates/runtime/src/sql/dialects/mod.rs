@@ -114,7 +114,12 @@ pub(super) trait Syntax {
     /// The parameter for a constant, or `None` if the database cannot hold such a value.
     fn encode(&self, of: SqlType, constant: &Literal) -> Option<Literal>;
 
-    /// Gives an encoded constant its type. `needs_cast` is true for a number that may be bound as another type.
+    /// An encoded constant as every driver binds it, where it is a parameter of its own.
+    fn bindable(&self, encoded: Literal) -> Literal {
+        encoded
+    }
+
+    /// Gives a bindable constant its type. `needs_cast` is true for a number that may be bound as another type.
     fn parameter(&self, of: SqlType, encoded: &Literal, needs_cast: bool) -> Template;
 
     /// Whether an encoded constant comes out of `unpack` as it went in.

@@ -87,10 +87,11 @@ static PROFILE: Profile = Profile {
     json_kind: "CASE JSON_VALID(@) WHEN 1 THEN LOWER(JSON_TYPE(@)) WHEN 0 THEN 'invalid' END",
     is_no_lone_string: "IF(JSON_VALID(@), JSON_TYPE(@) <> 'STRING' \
                         OR REGEXP_SUBSTR(JSON_UNQUOTE(@), '[^[:space:]]') = '[', 1)",
-    // The two backslashes are in hexadecimal, which means the same in every `sql_mode`.
+    // The two backslashes are in hexadecimal, which means the same in every `sql_mode`. The rest names its
+    // character set too, or it would have the connection's collation, which need not mix with theirs.
     has_needless_escape: Some(
         "REPLACE(@, _utf8mb4 x'5c5c', '') \
-         REGEXP CONCAT(_utf8mb4 x'5c5c', 'u00(2[0DEde]|[357][0-9]|[46][^0]|[57][Aa]|5[Ff])')",
+         REGEXP CONCAT(_utf8mb4 x'5c5c', _utf8mb4'u00(2[0DEde]|[357][0-9]|[46][^0]|[57][Aa]|5[Ff])')",
     ),
     // An UPDATE or a DELETE may read its own table only through a derived one, which a SELECT merges away.
     own_table: "(SELECT * FROM @)",

@@ -8,7 +8,7 @@ use crate::sql::ColumnWrite;
 use crate::sql::arithmetic::ExactNumbers;
 use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, against_floor};
-use crate::sql::instant::{YEAR_1, day_text, decimal_key, timestamp_pattern};
+use crate::sql::instant::{YEAR_1, YEAR_10000, day_text, decimal_key, timestamp_pattern};
 use crate::sql::path::Storage;
 use crate::sql::predicate::{Predicate, Template, concat};
 use crate::sql::recursion::{Recursion, union};
@@ -145,6 +145,18 @@ impl Syntax for Postgres {
         }
     }
 
+    /// asyncpg takes no text for a `timestamptz`, and text that the SQL casts is parsed again for every row. So a time
+    /// travels as seconds since 1970, wherever `to_timestamp` gives back the very microsecond.
+    fn bindable(&self, encoded: Literal) -> Literal {
+        let Literal::Timestamp(at) = encoded else { return encoded };
+        let exact = if at.nanoseconds() == 0 { YEAR_1..YEAR_10000 } else { 0..1 << 32 };
+        if exact.contains(&at.unix_seconds()) {
+            Literal::Float(at.unix_seconds() as f64 + f64::from(at.nanoseconds()) / 1e9)
+        } else {
+            Literal::String(at.to_string())
+        }
+    }
+
     /// A number gets `CAST`, because `::` binds tighter than the minus sign that a driver may write in.
     fn parameter(&self, of: SqlType, encoded: &Literal, _: bool) -> Template {
         match (of, encoded) {
@@ -157,7 +169,7 @@ impl Syntax for Postgres {
             (Int, _) => "CAST(@ AS bigint)",
             (Float, _) => "CAST(@ AS float8)",
             (Uuid, _) => "CAST(@ AS uuid)",
-            (Instant, _) => "CAST(@ AS timestamptz)",
+            (Instant, _) => "to_timestamp(CAST(@ AS float8))",
             (Text, _) => "@",
         }
     }

@@ -213,10 +213,15 @@ impl Syntax for Sqlite {
         }))
     }
 
+    /// SQLite has no booleans, and better-sqlite3 refuses them.
+    fn bindable(&self, encoded: Literal) -> Literal {
+        if let Literal::Bool(value) = encoded { Literal::Int(value.into()) } else { encoded }
+    }
+
     /// The plus sign drops the cast's affinity, which would rule out the index of a column that has none.
     fn parameter(&self, of: SqlType, _: &Literal, needs_cast: bool) -> Template {
         match of {
-            Int if needs_cast => "+CAST(@ AS INTEGER)",
+            Bool | Int if needs_cast => "+CAST(@ AS INTEGER)",
             Float if needs_cast => "+CAST(@ AS REAL)",
             _ => "@",
         }
