@@ -25,7 +25,8 @@ enum Frame {
 /// The control structures that are open.
 pub(super) struct Block {
     frames: Vec<Frame>,
-    has_handler: bool,
+    /// It has a handler or has passed a `RETURN`, so a statement that conflicts does no harm or is not reached.
+    is_lenient: bool,
 }
 
 /// No statement that is nested deeper is applied.
@@ -34,7 +35,7 @@ const MAX_FRAMES: usize = 64;
 impl Block {
     pub fn new(body: &str) -> Self {
         let has_handler = words(body).zip(words(body).skip(1)).any(|(one, next)| one == "EXCEPTION" && next == "WHEN");
-        Self { frames: Vec::new(), has_handler }
+        Self { frames: Vec::new(), is_lenient: has_handler }
     }
 
     /// Passes the control words at the start of what stands between two semicolons.
@@ -67,6 +68,7 @@ impl Block {
                 tokens.until("BEGIN|DECLARE|FOR|FOREACH|WHILE|LOOP");
                 continue;
             } else {
+                self.is_lenient |= tokens.starts_with("RETURN");
                 return;
             };
             tokens.eat("THEN");
@@ -77,10 +79,15 @@ impl Block {
     pub fn reach(&self, statement: &[Token]) -> Reach {
         let is_named =
             |string: &String| statement.iter().any(|token| words(&token.text).last().as_ref() == Some(string));
+        // To add what is there already does nothing. Any other change must be about all that its condition names.
+        let adds = Tokens(statement).starts_with("CREATE") || Tokens(statement).has("ADD");
+        let is_guard = |strings: &[String]| {
+            strings.iter().any(is_named) && (adds || strings.iter().filter(|it| *it != "PUBLIC").all(is_named))
+        };
         let of = |frame: &Frame| match frame {
-            Frame::Begin if self.has_handler => Reach::Guarded,
+            Frame::Begin if self.is_lenient => Reach::Guarded,
             Frame::Begin => Reach::Always,
-            Frame::If(strings) if strings.iter().any(is_named) => Reach::Guarded,
+            Frame::If(strings) if is_guard(strings) => Reach::Guarded,
             Frame::If(_) => Reach::Likely,
             Frame::Other => Reach::Unknown,
         };

@@ -4,6 +4,8 @@ use policy_ir::catalog::{Engine, IndexKind};
 
 use super::tokens::{Kind, Path, Token, Tokens};
 
+/// A type is copied to each column of its domain, and no real one is longer.
+const MAX_TYPE_BYTES: usize = 200;
 /// Clauses that shape no model: alone, before a name or another single token, and before brackets.
 const BARE_CLAUSES: &str = "NOT DEFERRABLE|DEFERRABLE|NOT ENFORCED|ENFORCED|NO INHERIT|NULLS NOT DISTINCT|\
     NULLS DISTINCT|STORED|VIRTUAL|PERSISTENT|INVISIBLE|VISIBLE|FIRST|ASC|DESC|BINARY|ASCII|UNICODE|COMPRESSED|\
@@ -69,7 +71,7 @@ pub(super) fn read_type(tokens: &mut Tokens<'_>, engines: &[Engine]) -> WrittenT
             match of.text.as_str() {
                 "enum" => of.values = Some(group.parts().filter_map(|mut part| part.text()).collect()),
                 "set" => {}
-                _ => of.text = format!("{}({})", of.text, lower_case(group.0, "")),
+                _ => of.text.extend(["(", &lower_case(group.0, ""), ")"]),
             }
         } else if tokens.eat("ARRAY") || tokens.starts_with("[") {
             tokens.starts_with("[").then(|| tokens.step());
@@ -79,6 +81,7 @@ pub(super) fn read_type(tokens: &mut Tokens<'_>, engines: &[Engine]) -> WrittenT
         {
             of.text.extend([" ", &lower_case(before.split_at(before.len() - tokens.0.len()).0, " ")]);
         } else {
+            of.text.truncate(of.text.floor_char_boundary(MAX_TYPE_BYTES));
             return of;
         }
     }

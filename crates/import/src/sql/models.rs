@@ -131,7 +131,7 @@ impl Schema {
             };
             let field = Field {
                 column: column.name.clone(),
-                opaque: (element == "Json" && !column.of.text.starts_with("json") && doubt.is_none())
+                opaque: (element == "Json" && !column.of.text.contains("json") && doubt.is_none())
                     .then(|| column.of.to_string()),
                 of: FieldType { element, list: declaration.of.is_list() },
                 stored,

@@ -37,6 +37,7 @@ pub(super) struct Reader {
     /// Whether the current statement is one that does nothing if it conflicts.
     is_guarded: bool,
     depth: usize,
+    remarks: HashSet<&'static str>,
     /// The functions and procedures that shape tables when they are called.
     shaping_routines: HashSet<String>,
 }
@@ -53,7 +54,7 @@ fn hides_definition(tokens: Tokens<'_>) -> bool {
 
 impl Reader {
     pub fn new(engines: Vec<Engine>) -> Self {
-        let (notes, file, shaping_routines) = Default::default();
+        let (notes, file, remarks, shaping_routines) = Default::default();
         Self {
             replay: Replay::new(engines),
             notes,
@@ -61,6 +62,7 @@ impl Reader {
             has_gap: false,
             is_guarded: false,
             depth: 0,
+            remarks,
             shaping_routines,
         }
     }
@@ -75,8 +77,8 @@ impl Reader {
     }
 
     /// Said once, at its first place.
-    pub fn remark(&mut self, line: usize, message: &str) {
-        if !self.notes.iter().rev().take(1000).any(|note| note.message == message) {
+    pub fn remark(&mut self, line: usize, message: &'static str) {
+        if self.remarks.insert(message) {
             self.notes.push(Note { place: self.place(line), message: message.to_owned(), is_gap: false });
         }
     }
@@ -180,6 +182,12 @@ impl Reader {
                 .extend(rest.path().filter(|_| hides_definition(rest)).map(|path| path.name.to_lowercase()));
         } else if tokens.starts_with("ROLLBACK") {
             self.gap(line, "`ROLLBACK` is not applied, so the changes before it stand");
+        } else if self.depth == 0
+            && self.replay.is(Engine::Postgres)
+            && tokens.starts_with("SELECT")
+            && tokens.has("INTO")
+        {
+            self.gap(line, "the table that `SELECT INTO` creates is left out");
         } else if tokens.starts_with("CALL|SELECT|PERFORM") && calls_shaper() {
             self.gap(line, "this call defines or alters a table or type, and that is not applied");
         } else if self.depth == 0 && !tokens.starts_with(OTHER_STATEMENTS) {

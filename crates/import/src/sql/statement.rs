@@ -191,8 +191,12 @@ impl Reader {
                 return self.settle(line, if_exists(is_optional || changes.is_empty(), Err(refusal))).map(Some);
             }
         };
-        // The databases drop first, whatever the order in which the parts are written.
-        changes.sort_by_key(|(_, change)| !matches!(change, Change::DropConstraint { .. } | Change::DropPrimaryKey));
+        // The databases go in this order, whatever that of the parts.
+        changes.sort_by_key(|(_, change)| match change {
+            Change::DropConstraint { .. } | Change::DropPrimaryKey => 0,
+            Change::Column(_) => 1,
+            _ => 2,
+        });
         for (line, change) in changes {
             let place = self.place(line);
             for heir in heirs.iter().filter(|_| !is_alone) {

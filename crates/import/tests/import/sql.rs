@@ -109,7 +109,7 @@ fn a_foreign_key_stays_with_what_it_was_declared_on() {
         "CREATE TABLE a (id int PRIMARY KEY) ENGINE=InnoDB;",
         &[(
             "CREATE TABLE b (a_id int, FOREIGN KEY (a_id) REFERENCES a (id)); RENAME TABLE b TO c;
-         ALTER TABLE c DROP FOREIGN KEY c_ibfk_1, DROP INDEX a_id, ADD (x int, y int), DROP y",
+         ALTER TABLE c DROP FOREIGN KEY c_ibfk_1, DROP INDEX a_id, ADD KEY (x), ADD (x int, y int), DROP y",
             "CREATE TABLE c (a_id int, x int)",
         )],
     );
@@ -170,6 +170,26 @@ fn an_unknown_clause_costs_only_itself() {
     let said = |line, clause| format!("line {line}: `{clause}` is not understood, so it is passed over");
     let warnings = Vec::from_iter(found.warnings.iter().map(ToString::to_string));
     assert_eq!(warnings, [said(3, "shiny (1)"), said(4, "constraint c wobble"), said(7, "polish")]);
+}
+
+#[test]
+fn a_block_that_returns_early_may_repeat_what_is_done() {
+    let block = "DO $$ BEGIN IF to_regclass('a') IS NOT NULL THEN RETURN; END IF; CREATE TABLE a (x int); END $$;";
+    assert_same_ends("CREATE TABLE b (id serial);", &[(&block.repeat(2), "CREATE TABLE a (x int)")]);
+}
+
+#[test]
+fn a_damaged_dump_is_refused_or_compiles() {
+    let (mut random, mut imported) = (fastrand::Rng::with_seed(1), 0);
+    for (_, _, script) in SAMPLES.into_iter().cycle().take(400) {
+        let mut words = Vec::from_iter(script.split_inclusive([' ', '(', ')', ',', '\n']));
+        for _ in 0..3 {
+            let (place, other) = (random.usize(..words.len()), words[random.usize(..words.len())]);
+            words[place] = if random.bool() { other } else { "" };
+        }
+        imported += import(Sql, &words.concat(), None).map(|_| report(&words.concat())).iter().count();
+    }
+    assert!((100..400).contains(&imported), "{imported}");
 }
 
 #[test]
@@ -237,6 +257,8 @@ fn changes_that_are_not_applied_are_reported() {
         "ALTER TABLE notes DROP CONSTRAINT notes_id_fkey",
         "DO $$ BEGIN IF random() > 0.5 THEN ALTER TABLE notes ADD a INT; END IF; END $$",
         "DO $$ BEGIN IF EXISTS (SELECT 'notes') THEN NULL; ELSE DROP TABLE notes; END IF; END $$",
+        "DO $$ BEGIN IF EXISTS (SELECT FROM s WHERE t = 'notes' AND c = 'old') THEN ALTER TABLE notes DROP id; END IF; END $$",
+        "SELECT 1::int INTO copies",
         "DO $$ BEGIN FOR n IN 1..2 LOOP CREATE TABLE t (); END LOOP; END $$",
         "DO $$ BEGIN EXECUTE format('ALTER TABLE %I ADD a INT', 'notes'); END $$",
         "CREATE PROCEDURE p() AS $$ ALTER TABLE notes ADD a INT $$ LANGUAGE sql; CALL p()",

@@ -10,6 +10,9 @@ use std::sync::Arc;
 pub use compare::{Difference, compare};
 pub use types::Declaration;
 
+/// As many as an array of PostgreSQL can have.
+const SHOWN_DIMENSIONS: usize = 6;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Engine {
     Postgres,
@@ -144,7 +147,7 @@ impl fmt::Display for ColumnType {
             Some(name) => name.fmt(formatter)?,
             None => formatter.write_str(&self.text)?,
         }
-        formatter.write_str(&"[]".repeat(self.dimensions))
+        formatter.write_str(&"[]".repeat(self.dimensions.min(SHOWN_DIMENSIONS)))
     }
 }
 
