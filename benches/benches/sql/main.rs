@@ -1,19 +1,26 @@
 //! Measures SQL filters against real databases: what one costs to build, and how it runs beside a hand-written query.
 //!
 //! ```text
-//! scripts/with-databases cargo bench --package policy-benches --features sql --bench sql
+//! scripts/with-databases cargo bench --package policy-benches --features sql --bench sql [-- flat | tree]
 //! ```
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 
 mod database;
+mod tree;
 
 use std::hint::black_box;
 use std::time::Instant;
 
-use database::{Database, OWNERS, ROWS, TENANTS, USERS};
+use database::{Database, ROWS};
 use policy_runtime::{Action, Dialect, Literal, Policy, Record, Sql};
 use serde_json::Value;
+
+const OWNERS: i64 = 10_000;
+const TENANTS: i64 = 1_000;
+const USERS: i64 = 30_000;
+const PROJECTS: i64 = 100_000;
+const MEMBERS: i64 = 300_000;
 
 const POLICY: &str = r#"
 user { id: Int?, tenant: String?, roles: [String] }
@@ -36,9 +43,9 @@ deny mixed on doc except admin when { status: banned }
 
 /// Each filter, the query that one would write by hand for it, and the index that both should use.
 const QUERIES: [(&str, &str, &str); 3] = [
-    ("owner", "owner_id = ?", "docs_owner"),
+    ("owner", "owner_id = ?", "docs_owner_id"),
     ("tenant", "tenant = ?", "docs_tenant"),
-    ("membership", "project_id IN (SELECT project_id FROM members WHERE user_id = ?)", "docs_project"),
+    ("membership", "project_id IN (SELECT project_id FROM members WHERE user_id = ?)", "docs_project_id"),
 ];
 const SELECT: &str = "SELECT id, title FROM docs WHERE";
 const ROUNDS: usize = 401;
@@ -110,35 +117,74 @@ fn running(policy: &Policy, database: &mut Database, users: &[User]) {
             [(format!("{SELECT} {}", sql.text()), sql.params().to_vec()), (by_hand.clone(), vec![value])]
         };
         let queries: Vec<_> = users.iter().map(both).collect();
-        let mut rows = 0;
-        for pair in &queries {
-            let [mut filtered, mut expected] = pair.each_ref().map(|(sql, params)| database.ids(sql, params));
-            filtered.sort_unstable();
-            expected.sort_unstable();
-            assert_eq!(filtered, expected);
-            rows += expected.len();
-        }
         let plan = database.plan(&queries[0][0].0, &queries[0][0].1);
         let is_full_scan = ["Seq Scan", "SCAN ", "\"ALL\"", "\"index\""].iter().any(|scan| plan.contains(scan));
         assert!(plan.contains(index) && !is_full_scan, "{dialect} does not search {index}:\n{plan}");
+        let rows = mean_rows(database, &queries);
         let [filtered, written] = medians(|job, round| {
             let (sql, params) = &queries[round % queries.len()][job];
             black_box(database.ids(sql, params));
         });
-        let (rows, ratio) = (rows / queries.len(), filtered / written);
+        let ratio = filtered / written;
         println!("| {dialect} | {name} | {index} | {rows} | {filtered:.0} | {written:.0} | {ratio:.2} |");
     }
 }
 
-fn main() {
+/// How many rows a user gets. Each user has several queries, which must all find the same rows.
+fn mean_rows<const N: usize>(database: &mut Database, queries: &[[(String, Vec<Literal>); N]]) -> usize {
+    let mut rows = 0;
+    for ways in queries {
+        let mut found = ways.each_ref().map(|(sql, params)| database.ids(sql, params));
+        found.iter_mut().for_each(|ids| ids.sort_unstable());
+        assert!(found.iter().all(|ids| *ids == found[0]), "{}", ways[0].0);
+        rows += found[0].len();
+    }
+    rows / queries.len()
+}
+
+fn fill(database: &mut Database) {
+    let tenant = match database.dialect {
+        Dialect::MySql => format!("CONCAT('tenant-', seq % {TENANTS})"),
+        _ => format!("'tenant-' || (seq % {TENANTS})"),
+    };
+    database.fill("projects", PROJECTS, "name VARCHAR(40) NOT NULL", "'A name'", &[]);
+    database.fill(
+        "members",
+        MEMBERS,
+        "user_id BIGINT NOT NULL, project_id BIGINT NOT NULL",
+        &format!("seq % {USERS}, seq % {PROJECTS} * 7919 % {PROJECTS}"),
+        &["user_id, project_id", "project_id"],
+    );
+    database.fill(
+        "docs",
+        ROWS,
+        "owner_id BIGINT NOT NULL, tenant VARCHAR(40) NOT NULL, project_id BIGINT NOT NULL, \
+         status VARCHAR(10) NOT NULL, title VARCHAR(100) NOT NULL",
+        &format!("seq % {OWNERS}, {tenant}, seq * 31 % {PROJECTS}, 'draft', 'A title'"),
+        &["owner_id", "tenant", "project_id"],
+    );
+}
+
+fn flat(databases: &mut [Database], users: &[User]) {
     let policy = policy_compiler::compile("bench.policy", POLICY).unwrap();
-    let mut random = fastrand::Rng::with_seed(1);
-    let users: Vec<_> = (0..64).map(|_| user(&mut random)).collect();
-    let mut databases = [Dialect::Postgres, Dialect::MySql, Dialect::Sqlite].map(Database::filled);
-    building(&policy, &mut databases[0], &users);
+    databases.iter_mut().for_each(fill);
+    building(&policy, &mut databases[0], users);
     println!("\nFilters on {ROWS} rows, beside hand-written queries (target: at most 1.2 times)\n");
     println!(
         "| database | filter | index used | rows | filter, µs | by hand, µs | ratio |\n|---|---|---|---|---|---|---|"
     );
-    databases.iter_mut().for_each(|database| running(&policy, database, &users));
+    databases.iter_mut().for_each(|database| running(&policy, database, users));
+}
+
+fn main() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let users: Vec<_> = (0..64).map(|_| user(&mut random)).collect();
+    let mut databases = [Dialect::Postgres, Dialect::MySql, Dialect::Sqlite].map(Database::open);
+    let is_named = |name| std::env::args().any(|argument| argument == name);
+    if is_named("flat") || !is_named("tree") {
+        flat(&mut databases, &users);
+    }
+    if is_named("tree") || !is_named("flat") {
+        tree::run(&mut databases, &users);
+    }
 }
