@@ -133,7 +133,7 @@ impl Trial<'_> {
     /// Panics if the statement failed for any other reason.
     fn overflow(&self, database: &Database, error: &str) -> Error {
         let says: &[_] = if database.dialect == Dialect::MySql {
-            &["DECIMAL value is out of range", "exp((octet_length"]
+            &["DECIMAL value is out of range", "length(trim("]
         } else {
             &["fit in 64 bits"]
         };

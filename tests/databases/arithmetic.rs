@@ -50,7 +50,7 @@ fn extremes(database: &mut Database) {
         ("{ model.net * model.tax * 3: { _gt: model.net * model.inner.tax } }", 0, &tiny, &[]),
         ("{ model.net * model.tax * model.tax: { _gt: 0 } }", 0, &tiny, both),
         ("{ model.net + 1: { _gt: model.tax } }", 0, &nines, sqlite),
-        ("{ model.net * model.tax + 1: { _gt: model.net * model.tax } }", 0, &nines, both),
+        ("{ model.net * model.tax * model.tax + 1: { _gt: model.net * model.tax * model.tax } }", 0, &nines, both),
     ] {
         let mut grid = Grid::new(database, 0, NUMBERS, [row(&json!(int), &json!(net), &json!(net))]);
         for (clause, expected) in [("when", vec![0]), ("unless", vec![])] {

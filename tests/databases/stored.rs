@@ -124,6 +124,7 @@ const ORDERS: Conditions = &[
     ("{ sound: { _lt: model.odd } }", [0, 0, 1, 0]),
 ];
 const PARTS: Conditions = &[
+    (r#"{ odd: "10x" }"#, [0, 0, 0, 0]),
     (r#"{ odd: { _starts_with: "1" } }"#, [1, 1, 0, 0]),
     (r#"{ odd: { _ends_with: "9" } }"#, [0, 0, 1, 1]),
     (r#"{ odd: { _sql_like: "_" } }"#, [0, 0, 1, 1]),
@@ -158,6 +159,10 @@ let linked = [{ id: 0 }, { odd_to_sound.odds: { _some: linked } }]
 model unused { id: Int"#;
 
 fn fill(database: &mut Database, (odd, low, high): Column, (sound, sound_low, sound_high): Column) {
+    if database.dialect == MySql {
+        // By default MySQL stores no new zero dates, but it reads those of older tables.
+        database.run("SET sql_mode = REPLACE(REPLACE(@@sql_mode, 'NO_ZERO_IN_DATE', ''), 'NO_ZERO_DATE', '')");
+    }
     database.run(&format!(
         "DROP TABLE IF EXISTS item; DROP TABLE IF EXISTS copy; DROP TABLE IF EXISTS level;
          CREATE TABLE item (id INTEGER, odd {odd}, twin {odd}, sound {sound}, changed INTEGER);

@@ -103,7 +103,7 @@ fn narrow_columns(database: &mut Database) {
     match grid.database.dialect {
         Dialect::Postgres => grid.database.run("ALTER TABLE item ALTER number TYPE int4, ALTER numbers TYPE int4[]"),
         Dialect::MySql => {
-            grid.database.run("ALTER TABLE item MODIFY text TINYTEXT CHARACTER SET latin1, MODIFY number INT")
+            grid.database.run("ALTER TABLE item MODIFY text VARCHAR(255) CHARACTER SET latin1, MODIFY number INT")
         }
         _ => {}
     }

@@ -322,7 +322,8 @@ impl Syntax for MySql {
         let minds_case = format!("RIGHT(COLLATION(CONCAT({far}, {near})), 3) <> '_ci'");
         vec![
             format!("{far} = REPLACE({near}, '-', '') AND {far} <> {near}"),
-            format!("CHARSET({far}) = 'binary'"),
+            // In `WHERE`, MySQL would test the character set on every row.
+            format!("1 = 1 HAVING CHARSET(MIN({far})) = 'binary' AND MIN({far}) IS NOT NULL"),
             format!("{minds_case} AND {far} = LOWER({near}) AND {far} <> {near}"),
             format!("{minds_case} AND {far} = UPPER({near}) AND {far} <> {near}"),
         ]
