@@ -63,7 +63,8 @@ impl Database {
         let name = format!("policy_test_{test}");
         match dialect {
             Dialect::Postgres => database.run(&format!(
-                "DROP SCHEMA IF EXISTS {name} CASCADE; CREATE SCHEMA {name}; SET search_path = {name}; SET jit = off;
+                "DROP SCHEMA IF EXISTS {name} CASCADE; CREATE SCHEMA {name}; SET search_path = {name}, public; SET jit = off;
+                 SELECT pg_advisory_xact_lock(1); CREATE EXTENSION IF NOT EXISTS citext SCHEMA public;
                  CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level1', deterministic = false)"
             )),
             Dialect::MySql => {

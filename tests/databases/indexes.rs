@@ -51,32 +51,44 @@ fn no_table_is_scanned(database: &mut Database) {
     let rows: Vec<_> = (0..5_000).map(row).collect();
     tables::create(database, schema, 0);
     ["item", "note"].into_iter().for_each(|name| Table::named(schema, name).fill(database, &rows));
-    let (analyze, explain, scans): (_, _, &[&str]) = match database.dialect {
-        Dialect::Postgres => ("ANALYZE item, note", "EXPLAIN", &["Seq Scan"]),
-        Dialect::MySql => {
-            ("ANALYZE TABLE item, note", "EXPLAIN FORMAT = JSON", &[r#"type": "ALL""#, r#"type": "index""#])
-        }
-        _ => ("ANALYZE", "EXPLAIN QUERY PLAN", &["SCAN item", "SCAN r"]),
-    };
-    database.run(analyze);
+    analyze(database);
     // Only SQLite serves order on text from an ordinary index.
     let text_order = [("item", r#"when { name: { _starts_with: "n77" } }"#)];
-    let (user, is_sqlite) = (json!({}), database.dialect == Dialect::Sqlite);
+    let is_sqlite = database.dialect == Dialect::Sqlite;
     for (model, clauses) in RULES.iter().chain(text_order.iter().filter(|_| is_sqlite)) {
-        let (policy, _) = compile(&format!("{MODELS}\nallow list on {model} {clauses}"));
-        let filter = policy.caller(&user).unwrap().filter(&policy.action::<Value>(model, "list").unwrap()).unwrap();
-        let sql = filter.to_sql(database.dialect).unwrap();
-        let statement = format!("SELECT row_position FROM item WHERE {}", sql.text());
-        assert!((1..20).contains(&database.query(&statement, sql.params()).unwrap().len()), "{clauses}");
-        let plan = database.query(&format!("{explain} {statement}"), sql.params()).unwrap();
-        let text = Vec::from_iter(plan.into_iter().filter_map(|mut row| row.pop().flatten())).join("\n");
-        let plan: Vec<_> = text.lines().collect();
-        // These read one row, a subquery's result, or the spellings of one UUID.
-        let is_scan = |(index, line): (usize, &&str)| {
-            let is_small = line.contains("VIRTUAL TABLE")
-                || index > 0 && ["Limit", "<subquery"].iter().any(|word| plan[index - 1].contains(word));
-            scans.iter().any(|scan| line.contains(scan)) && !is_small
-        };
-        assert!(!plan.iter().enumerate().any(is_scan), "{model} {clauses}\n{statement}\n{text}");
+        assert_no_scan(database, &format!("{MODELS}\nallow list on {model} {clauses}"), model);
     }
+}
+
+/// Gathers the statistics of the tables `item` and `note`.
+pub fn analyze(database: &mut Database) {
+    database.run(match database.dialect {
+        Dialect::Postgres => "ANALYZE item, note",
+        Dialect::MySql => "ANALYZE TABLE item, note",
+        _ => "ANALYZE",
+    });
+}
+
+/// The policy must let a few rows of the model be listed, from the table `item`.
+pub fn assert_no_scan(database: &mut Database, source: &str, model: &str) {
+    let (explain, scans): (_, &[&str]) = match database.dialect {
+        Dialect::Postgres => ("EXPLAIN", &["Seq Scan"]),
+        Dialect::MySql => ("EXPLAIN FORMAT = JSON", &[r#"type": "ALL""#, r#"type": "index""#]),
+        _ => ("EXPLAIN QUERY PLAN", &["SCAN item", "SCAN r"]),
+    };
+    let ((policy, _), rule) = (compile(source), source.lines().last().unwrap());
+    let filter = policy.anonymous_caller().filter(&policy.action::<Value>(model, "list").unwrap()).unwrap();
+    let sql = filter.to_sql(database.dialect).unwrap();
+    let statement = format!("SELECT row_position FROM item WHERE {}", sql.text());
+    assert!((1..20).contains(&database.query(&statement, sql.params()).unwrap().len()), "{rule}");
+    let plan = database.query(&format!("{explain} {statement}"), sql.params()).unwrap();
+    let text = Vec::from_iter(plan.into_iter().filter_map(|mut row| row.pop().flatten())).join("\n");
+    let plan: Vec<_> = text.lines().collect();
+    // These read one row, a subquery's result, or the spellings of one UUID.
+    let is_scan = |(index, line): (usize, &&str)| {
+        let is_small = line.contains("VIRTUAL TABLE")
+            || index > 0 && ["Limit", "<subquery"].iter().any(|word| plan[index - 1].contains(word));
+        scans.iter().any(|scan| line.contains(scan)) && !is_small
+    };
+    assert!(!plan.iter().enumerate().any(is_scan), "{rule}\n{statement}\n{text}");
 }

@@ -37,6 +37,8 @@ mod arithmetic;
 mod cases;
 mod columns;
 mod database;
+mod form_columns;
+mod forms;
 mod grid;
 mod hierarchies;
 mod indexes;

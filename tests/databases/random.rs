@@ -69,7 +69,7 @@ pub fn options(dialect: Dialect, seed: usize) -> Options {
 /// One set of tables, with many policies and users.
 fn try_seed(database: &mut Database, seed: usize, tally: &mut Tally) {
     let random = &mut Generator::new(seed as u64, options(database.dialect, seed));
-    let models = random.schema();
+    let models = if seed.is_multiple_of(3) { random.schema() } else { random.stored_schema() };
     let contents = random.tables(&models, ROWS);
     let mut is_filled = false;
     for _ in 0..POLICIES {

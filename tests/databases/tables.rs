@@ -1,13 +1,16 @@
 //! Makes, fills and reads the tables of a policy's models.
 
+use std::collections::BTreeSet;
+
 use policy_ir::bundle::decode;
-use policy_ir::{Base, Field, Schema};
+use policy_ir::{Base, Field, Schema, Stored};
 use policy_runtime::{Dialect, Literal, Policy};
 use policy_tests::generate::Row;
 use serde_json::Value;
 
-use crate::columns::{as_text, canonical, column_type, is_storable, labels, parameter, parse};
+use crate::columns::{FLAVOURS, as_text, canonical, column_type, is_storable, labels, parameter, parse};
 use crate::database::Database;
+use crate::form_columns::{self, held, held_type, placeholder, plain, readable};
 
 /// A text column that every table has beside its fields, which holds the row's position among those inserted.
 pub const POSITION: &str = "row_position";
@@ -46,13 +49,17 @@ pub fn create(database: &mut Database, schema: &Schema, flavour: usize) {
         statements
             .push(format!("DROP TYPE IF EXISTS enum_{index} CASCADE; CREATE TYPE enum_{index} AS ENUM ({values})"));
     }
+    if dialect == Dialect::Postgres {
+        statements.extend(for_forms(schema, flavour));
+    }
     for table in (0..schema.models.len()).map(|model| Table { schema, model }) {
         let (name, model) = (table.name(database), &schema.models[table.model]);
         let place = model.table_schema.as_ref().map(|name| database.open_schema(name) + ".");
         let (mut members, mut indexes) = (vec![format!("{POSITION} VARCHAR(10)")], Vec::new());
         for (number, field) in table.fields().enumerate() {
             let column = database.quote(field.column());
-            members.push(format!("{column} {}", column_type(dialect, flavour, schema, field.of)));
+            let of = form_columns::column_type(dialect, flavour, field);
+            members.push(format!("{column} {}", of.unwrap_or_else(|| column_type(dialect, flavour, schema, field.of))));
             let index = database.quote(&format!("{} {number}", model.table));
             match dialect {
                 _ if field.of.is_list() || !field.of.is_plain() => {}
@@ -67,6 +74,26 @@ pub fn create(database: &mut Database, schema: &Schema, flavour: usize) {
         statements.extend(indexes);
     }
     database.run(&statements.join(";\n"));
+}
+
+/// The types and the time zone that `stored` forms need on PostgreSQL.
+fn for_forms(schema: &Schema, flavour: usize) -> BTreeSet<String> {
+    let (mut statements, mut zone) = (BTreeSet::new(), "UTC");
+    for field in schema.records.iter().flat_map(|record| &record.fields) {
+        match (field.stored.as_deref(), field.of.base) {
+            (Some(Stored::Enum { name, .. }), Base::Enum(index)) => {
+                let values = labels(schema.enum_values(index));
+                statements.insert(format!(
+                    "DROP TYPE IF EXISTS \"{name}\" CASCADE; CREATE TYPE \"{name}\" AS ENUM ({values})"
+                ));
+            }
+            // Flavour 2 also has columns without a zone that do not say so.
+            (Some(Stored::Zoneless), _) if flavour % FLAVOURS != 2 => zone = "Asia/Kolkata",
+            _ => {}
+        }
+    }
+    statements.insert(format!("SET timezone = '{zone}'"));
+    statements
 }
 
 impl<'a> Table<'a> {
@@ -89,12 +116,14 @@ impl<'a> Table<'a> {
     }
 
     pub fn can_store(self, dialect: Dialect, row: &Row) -> bool {
-        self.values(row).all(|(field, value)| is_storable(dialect, field.of, value))
+        self.values(row).all(|(field, value)| is_storable(dialect, held_type(field), &held(field, value)))
     }
 
     /// The row as `read` gives it.
     pub fn canonical(self, row: &Row) -> Row {
-        self.values(row).map(|(field, value)| (field.name.clone(), canonical(self.schema, field.of, value))).collect()
+        self.values(row)
+            .map(|(field, value)| (field.name.clone(), canonical(self.schema, held_type(field), &plain(field, value))))
+            .collect()
     }
 
     pub fn fill(self, database: &mut Database, rows: &[Row]) {
@@ -108,11 +137,13 @@ impl<'a> Table<'a> {
                 (source, vec![Literal::String(records.to_string())])
             } else {
                 let params = batch.iter().flat_map(|(position, row)| {
-                    let values =
-                        self.values(row).map(|(field, value)| parameter(dialect, self.schema, field.of, value));
+                    let values = self
+                        .values(row)
+                        .map(|(field, value)| parameter(dialect, self.schema, held_type(field), &held(field, value)));
                     std::iter::once(Literal::String(position.to_string())).chain(values)
                 });
-                let marks = format!("(?{})", ", ?".repeat(self.fields().count()));
+                let marks =
+                    format!("(?{})", String::from_iter(self.fields().flat_map(|field| [", ", placeholder(field)])));
                 (format!("VALUES {}", vec![marks; batch.len()].join(", ")), params.collect())
             };
             database.query(&format!("INSERT INTO {name} {source}"), &params).unwrap();
@@ -123,7 +154,12 @@ impl<'a> Table<'a> {
     fn record(self, position: usize, row: &Row) -> Value {
         let values = self.values(row).map(|(field, value)| {
             let is_parsed = field.of.is_plain() && field.of.base != Base::Ip;
-            (field.column(), if is_parsed { canonical(self.schema, field.of, value) } else { value.clone() })
+            let value = match (field.stored.as_deref(), held(field, value)) {
+                (Some(Stored::Bytes), Value::String(digits)) => format!("\\x{digits}").into(),
+                (_, value) if is_parsed => canonical(self.schema, held_type(field), &value),
+                (_, value) => value,
+            };
+            (field.column(), value)
         });
         values.chain([(POSITION, position.to_string().into())]).collect()
     }
@@ -131,13 +167,17 @@ impl<'a> Table<'a> {
     /// Every row with its position, in that order.
     pub fn read(self, database: &mut Database) -> Vec<(usize, Row)> {
         let dialect = database.dialect;
-        let columns: Vec<_> =
-            self.fields().map(|field| as_text(dialect, field.of, &database.quote(field.column()))).collect();
+        let columns: Vec<_> = self
+            .fields()
+            .map(|field| as_text(dialect, held_type(field), &readable(dialect, field, &database.quote(field.column()))))
+            .collect();
         let sql = format!("SELECT {}, {POSITION} FROM {}", columns.join(", "), self.name(database));
         let read = |mut texts: Vec<Option<String>>| {
             let position = texts.pop().flatten().unwrap().parse().unwrap();
-            let values =
-                self.fields().zip(texts).map(|(field, text)| (field.name.clone(), parse(dialect, field.of, text)));
+            let values = self
+                .fields()
+                .zip(texts)
+                .map(|(field, text)| (field.name.clone(), parse(dialect, held_type(field), text)));
             (position, self.canonical(&values.collect()))
         };
         let mut rows: Vec<_> = database.query(&sql, &[]).unwrap().into_iter().map(read).collect();

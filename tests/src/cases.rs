@@ -60,7 +60,7 @@ impl Check {
     /// spelling for everything and each row once.
     pub fn without_row(&self) -> Option<(Row, Row)> {
         let is_stored = |request: &Row| request.contains_key("patch") || takes_stored_row(&request["action"]);
-        let fits_tables = !["spellings", "repeats", "stored"].iter().any(|file| self.place.starts_with(file));
+        let fits_tables = !["spellings", "repeats"].iter().any(|file| self.place.starts_with(file));
         self.for_filter().filter(|(request, _)| is_stored(request) && fits_tables)
     }
 

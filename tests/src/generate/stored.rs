@@ -44,7 +44,7 @@ impl Generator {
             _ if is_key => value,
             Some("padded") => format!("{text}{}", " ".repeat(self.rng.usize(..3))).into(),
             Some("single") => {
-                let single = value.as_f64().unwrap().max(f32::MIN.into()) as f32;
+                let single = value.as_f64().unwrap().max(-3e38) as f32;
                 if self.rng.bool() {
                     f64::from(single).into()
                 } else {

@@ -63,6 +63,19 @@ impl Operator {
         }
     }
 
+    /// The ordering that says the same against the nearest value that a type can hold, given how the true bound compares
+    /// with that value. For an `Int`, `< 2.5` becomes `<= 2`.
+    #[must_use]
+    pub fn against_nearest(self, bound: Ordering) -> Operator {
+        match (matches!(self, Operator::Less | Operator::LessOrEqual), bound) {
+            (_, Ordering::Equal) => self,
+            (true, Ordering::Less) => Operator::Less,
+            (true, Ordering::Greater) => Operator::LessOrEqual,
+            (false, Ordering::Less) => Operator::GreaterOrEqual,
+            (false, Ordering::Greater) => Operator::Greater,
+        }
+    }
+
     /// Whether it takes values of these types. `IsNull` takes one of any type.
     pub fn accepts(self, left: Type, right: Type) -> bool {
         let are_scalars = !left.is_list() && left.is_comparable_with(right);

@@ -81,7 +81,7 @@ pub(super) fn narrow(test: Test, of: Type, loaded: &Loaded) -> Node {
         }
         (operator, Some(value), base) => match nearest(value, base) {
             Some((near, order)) => {
-                Node::Test(Test { operator: adjusted(operator, order), right: Operand::literal(near), ..test })
+                Node::Test(Test { operator: operator.against_nearest(order), right: Operand::literal(near), ..test })
             }
             None => Node::Test(test),
         },
@@ -92,15 +92,4 @@ pub(super) fn narrow(test: Test, of: Type, loaded: &Loaded) -> Node {
 /// The operand's value where the attribute holds this text.
 fn side<'a>(operand: &'a Operand, text: &'a str) -> Value<'a> {
     if let Operand::Constant(known) = operand { known.value() } else { Value::Text(text) }
-}
-
-/// The ordering against the nearest value that says the same, where the true bound lies just below or above it.
-fn adjusted(operator: Operator, bound: Ordering) -> Operator {
-    match (matches!(operator, Operator::Less | Operator::LessOrEqual), bound) {
-        (_, Ordering::Equal) => operator,
-        (true, Ordering::Less) => Operator::Less,
-        (true, Ordering::Greater) => Operator::LessOrEqual,
-        (false, Ordering::Less) => Operator::GreaterOrEqual,
-        (false, Ordering::Greater) => Operator::Greater,
-    }
 }

@@ -3,15 +3,14 @@
 //! A database whose own decimals round, or that has none, computes in scaled integers: 1.25 is the digits 125 with a
 //! scale of 2. Integers cannot round, so it is enough to notice an overflow.
 
-use std::cmp::Ordering;
-
 use policy_ir::{Arithmetic, Base, Literal, Node, Number, Operand, Operator, Test};
 
-use super::compare::{SqlType, SqlValue, is_upper_bound, symbol};
+use super::compare::{SqlType, SqlValue, symbol};
 use super::dialects::TestKind;
 use super::instant::key_seconds;
 use super::path::Location;
 use super::predicate::{Predicate, Template, fill};
+use super::stored::is_finite_count;
 use super::translator::{Attempt, Translator, malformed};
 
 /// How a dialect computes exactly.
@@ -76,14 +75,7 @@ fn is_infinite(operand: &Operand) -> bool {
 /// such value meets.
 fn against_nearest(operator: Operator, number: &Number, base: Base) -> Option<(Operator, Literal)> {
     let (near, order) = number.nearest(base)?;
-    let operator = match (order, is_upper_bound(operator)) {
-        (Ordering::Equal, _) => operator,
-        _ if operator == Operator::Equal => return None,
-        (Ordering::Less, true) => Operator::Less,
-        (Ordering::Greater, true) => Operator::LessOrEqual,
-        (Ordering::Less, false) => Operator::GreaterOrEqual,
-        (Ordering::Greater, false) => Operator::Greater,
-    };
+    let operator = (order.is_eq() || operator != Operator::Equal).then(|| operator.against_nearest(order))?;
     Some((operator, Literal::from_value(near)?))
 }
 
@@ -159,11 +151,12 @@ impl<'a> Translator<'a> {
             return Ok(self.parameter(String::new(), SqlType::InstantText, key));
         }
         let value = self.operand_value(time, element)?;
-        if value.of != SqlType::InstantText {
-            return Ok(fill(self.profile.instant_key, &self.instant(&value)));
+        if value.is_count() {
+            finite.push(is_finite_count(value.raw()));
+        } else if value.of == SqlType::InstantText {
+            finite.push(fill("@ NOT IN ('infinity', '-infinity')", &value.text));
         }
-        finite.push(fill("@ NOT IN ('infinity', '-infinity')", &value.text));
-        Ok(self.exact(&value).into_owned())
+        Ok(self.instant_key(&value))
     }
 
     /// Compares a count with its bound: a constant, a stored number or a formula.

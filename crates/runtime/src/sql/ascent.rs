@@ -26,7 +26,7 @@ impl<'a> Translator<'a> {
         stand_ins: &[StandIn<'a>],
     ) -> Attempt<Predicate> {
         let name = &cycle.name;
-        let column = |(place, value): (usize, &SqlValue)| SqlValue::computed(format!("{name}.start_{place}"), value.of);
+        let column = |(place, value): (usize, &SqlValue)| value.copied_to(format!("{name}.start_{place}"));
         let start = Vec::from_iter(key.iter().enumerate().map(column));
         let row = |sql: &Self, from: Option<&[SqlValue]>, member: &Member<'a>, reached: &[SqlValue]| {
             format!("{}, {}", sql.recursive_values(&start, from), sql.recursive_row(cycle, member, reached))
@@ -37,7 +37,7 @@ impl<'a> Translator<'a> {
 
         let (outer_row, outer_subqueries) = (self.row.clone(), mem::take(&mut self.subqueries));
         let (is_in_cycle, mut found) = (|apply: &Apply| cycle.member(apply).is_some(), Vec::new());
-        let started = Vec::from_iter(start.iter().map(|column| column.text.as_str())).join(", ");
+        let started = Vec::from_iter(start.iter().map(SqlValue::raw)).join(", ");
         for member in &cycle.members {
             self.doubt_null_keys(member.model)?;
             for step in steps(member.body, false, &is_in_cycle, &mut self.origin)? {
@@ -67,7 +67,7 @@ impl<'a> Translator<'a> {
         }
         let (with, keys) = (self.syntax.with_recursive(&recursion), key.into_iter().zip(start).map(<[_; 2]>::from));
         let table = format!("({}) AS {name}", found.join(" UNION ALL "));
-        Ok((self.key_among(&with, &table, &Vec::from_iter(keys)) + ")").into())
+        Ok((self.key_among(&with, &table, &Vec::from_iter(keys))? + ")").into())
     }
 
     /// Every row that the open subqueries can be on, from `FROM` on. Not every database lets a recursive table read the

@@ -1,6 +1,6 @@
 //! Finds ahead of time the comparisons that a database cannot evaluate exactly.
 
-use policy_ir::{Apply, Base, Literal, Model, Node, Operand, Operator, Origin, Root, Schema, Test, Type, at};
+use policy_ir::{Apply, Base, Codec, Literal, Model, Node, Operand, Operator, Origin, Root, Schema, Test, Type, at};
 
 use super::compare::SqlValue;
 use super::recursion::key_fields;
@@ -35,8 +35,20 @@ pub(crate) fn recursion_obstacle(
     Some((origin, reason))
 }
 
-/// The type of a value in the database, and whether it is a table's row rather than a record inside JSON.
-type StoredType = (Type, bool);
+/// A value in the database.
+#[derive(Clone, Copy)]
+struct StoredType {
+    of: Type,
+    /// It is a table's row, rather than a record inside JSON.
+    is_row: bool,
+    is_single: bool,
+}
+
+impl StoredType {
+    fn row(record: u32) -> StoredType {
+        StoredType { of: Type::of(Base::Record(record)), is_row: true, is_single: false }
+    }
+}
 
 impl Translator<'_> {
     /// `element` is `None` in a loop over what the request gives, which is folded away.
@@ -67,7 +79,7 @@ impl Translator<'_> {
     ) {
         match self.check_path(list, outer) {
             Ok(list) => {
-                let element = list.and_then(|(of, is_row)| Some((of.element()?, is_row)));
+                let element = list.and_then(|list| Some(StoredType { of: list.of.element()?, ..list }));
                 node.parts().iter().for_each(|part| self.check(part, element, found));
             }
             Err(why) => found.push((origin, why)),
@@ -75,8 +87,12 @@ impl Translator<'_> {
     }
 
     fn check_test(&mut self, test: &Test, element: Option<StoredType>) -> Attempt<()> {
-        self.check_path(&test.right, element)?;
-        if self.check_path(&test.left, element)?.is_some()
+        let (right, left) = (self.check_path(&test.right, element)?, self.check_path(&test.left, element)?);
+        // The same path on both sides is a field before and after an update, where the patch gives one of them.
+        if let Some((left, right)) = left.zip(right).filter(|_| test.left != test.right) {
+            self.require_comparable([left.is_single, right.is_single])?;
+        }
+        if left.is_some()
             && matches!(test.operator, Operator::Like | Operator::SqlLike | Operator::SqlIlike)
             && let Some(Literal::String(pattern)) = test.right.as_literal()
         {
@@ -93,14 +109,14 @@ impl Translator<'_> {
 
     /// What the operand reads, if that is in the database.
     fn check_path(&mut self, operand: &Operand, element: Option<StoredType>) -> Attempt<Option<StoredType>> {
-        let ((mut of, mut is_row), steps) = match (operand, element) {
+        let (mut reached, steps) = match (operand, element) {
             (Operand::Path(Root::Element, steps), Some(element)) => (element, steps),
             (Operand::Path(root, steps), _) if root.is_row() => {
                 self.profile.table(self.model)?;
-                ((Type::of(Base::Record(self.model.record)), true), steps)
+                (StoredType::row(self.model.record), steps)
             }
             (Operand::Path(Root::User, steps), _) if self.is_user_relation(steps) => {
-                ((Type::of(Base::Record(self.schema.user)), true), steps)
+                (StoredType::row(self.schema.user), steps)
             }
             (Operand::Formula(formula), _) => {
                 self.check_path(&formula.left, element)?;
@@ -108,14 +124,15 @@ impl Translator<'_> {
             }
             _ => return Ok(None),
         };
-        for field in self.schema.walk(of, steps).unwrap_or_default() {
+        for field in self.schema.walk(reached.of, steps).unwrap_or_default() {
             match field.relation.as_ref().and_then(|relation| at(&self.schema.models, relation.model)) {
                 Some(related) => drop(self.profile.table(related)?),
-                None if is_row => drop(self.profile.identifier("", field.column())?),
+                None if reached.is_row => drop(self.profile.identifier("", field.column())?),
                 None => drop(self.syntax.json_member(self, "", field)?),
             }
-            (of, is_row) = (field.of, field.relation.is_some());
+            let is_single = field.codec() == Some(Codec::Single);
+            reached = StoredType { of: field.of, is_row: field.relation.is_some(), is_single };
         }
-        Ok(Some((of, is_row)))
+        Ok(Some(reached))
     }
 }

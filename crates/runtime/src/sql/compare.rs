@@ -1,11 +1,14 @@
 //! Scalars in SQL, and their equality and order: exactly as in the row check, and in a form that an index can serve.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::rc::Rc;
 
 use policy_ir::{Base, Literal, Operator};
 use smallvec::SmallVec;
 
 use super::predicate::{Predicate, Template, concat, fill};
+use super::stored::StoredColumn;
 use super::translator::{Attempt, Translator, malformed};
 
 /// The longest list whose values are parameters of their own.
@@ -57,6 +60,8 @@ pub(super) struct SqlValue {
     /// Whether it is a column, which may have an index.
     pub(super) is_column: bool,
     pub(super) is_enum: bool,
+    /// What it is read from, if that has a `stored` form.
+    pub(super) column: Option<Rc<StoredColumn>>,
 }
 
 impl SqlValue {
@@ -65,7 +70,7 @@ impl SqlValue {
     }
 
     pub(super) fn computed(text: String, of: SqlType) -> SqlValue {
-        SqlValue { text, of, is_column: false, is_enum: false }
+        SqlValue { text, of, is_column: false, is_enum: false, column: None }
     }
 }
 
@@ -86,7 +91,7 @@ pub(super) fn is_upper_bound(operator: Operator) -> bool {
 
 /// The operator to use when no stored value can equal the constant, and the nearest one below stands in for it.
 pub(super) fn against_floor(operator: Operator) -> Operator {
-    if is_upper_bound(operator) { Operator::LessOrEqual } else { Operator::Greater }
+    operator.against_nearest(Ordering::Greater)
 }
 
 pub(super) fn text_of(constant: &Literal) -> Option<&str> {
@@ -97,7 +102,7 @@ impl Translator<'_> {
     /// The value in a form whose `=` and `<` are the row check's, whatever the column's collation.
     pub(super) fn exact<'v>(&self, value: &'v SqlValue) -> Cow<'v, str> {
         match self.syntax.exact(value.of) {
-            "@" => Cow::from(&value.text),
+            template if template == "@" || value.is_count() => Cow::from(&value.text),
             template => fill(template, &value.text).into(),
         }
     }
@@ -141,6 +146,11 @@ impl Translator<'_> {
         constants: &[Literal],
         wants_index: bool,
     ) -> Attempt<Predicate> {
+        if let Some(column) = &value.column
+            && let Some(predicate) = self.stored_among(value, column, constants)?
+        {
+            return Ok(predicate);
+        }
         if wants_index && value.is_column {
             if !value.is_enum && matches!(value.of, SqlType::Int | SqlType::Text | SqlType::Uuid) {
                 self.note_selective();
@@ -149,11 +159,26 @@ impl Translator<'_> {
                 return Ok(search);
             }
         }
+        self.among_exactly(value, constants)
+    }
+
+    pub(super) fn among_exactly(&mut self, value: &SqlValue, constants: &[Literal]) -> Attempt<Predicate> {
         self.among(&self.exact(value), value.of, constants)
     }
 
     /// That the expression equals one of the constants. A long list travels as one JSON parameter.
     pub(super) fn among(&mut self, left: &str, of: SqlType, constants: &[Literal]) -> Attempt<Predicate> {
+        self.among_cast(left, of, constants, ["", ""])
+    }
+
+    /// The same, with this text before and after each constant.
+    pub(super) fn among_cast(
+        &mut self,
+        left: &str,
+        of: SqlType,
+        constants: &[Literal],
+        [before, after]: [&str; 2],
+    ) -> Attempt<Predicate> {
         let (syntax, can_list) = (self.syntax, self.can_list(constants.len()));
         let (open, close) = if constants.len() == 1 { (" = ", "") } else { (" IN (", ")") };
         let (mut listed, mut packed) = (None, Vec::new());
@@ -161,7 +186,7 @@ impl Translator<'_> {
             let Some(value) = self.encode(of, constant) else { continue };
             if can_list || !syntax.can_pack(of, &value) {
                 let start = listed.map_or_else(|| concat([left, open]), |text: String| text + ", ");
-                listed = Some(self.parameter(start, of, value));
+                listed = Some(self.parameter(start + before, of, value) + after);
             } else {
                 packed.push(value);
             }
@@ -171,7 +196,11 @@ impl Translator<'_> {
             return Ok(listed.unwrap_or_else(|| Predicate::constant(false)));
         }
         let json = self.bind_text(serde_json::to_string(&packed).map_err(|error| error.to_string())?);
-        let is_packed = format!("{left} IN ({})", syntax.unpack(&self.alias(), &json, of));
+        let mut values = syntax.unpack(&self.alias(), &json, of);
+        if !after.is_empty() {
+            values = format!("SELECT {before}value{after} FROM ({values}) AS {}", self.alias());
+        }
+        let is_packed = format!("{left} IN ({values})");
         Ok(listed.into_iter().fold(is_packed.into(), Predicate::or))
     }
 
@@ -188,6 +217,11 @@ impl Translator<'_> {
     }
 
     pub(super) fn order(&mut self, operator: Operator, value: &SqlValue, constant: &Literal) -> Attempt<Predicate> {
+        if let Some(column) = &value.column
+            && let Some(predicate) = self.order_stored(operator, column, constant)?
+        {
+            return Ok(predicate);
+        }
         match (constant.value().as_timestamp(), value.of) {
             (Some(at), SqlType::Instant | SqlType::Day) => self.order_instant(operator, value, at),
             (Some(at), _) => self.syntax.order(self, operator, value, &Literal::Timestamp(at)),
@@ -203,6 +237,11 @@ impl Translator<'_> {
         constant: &Literal,
     ) -> Attempt<Predicate> {
         let encoded = self.encode(value.of, constant).ok_or_else(malformed)?;
+        if let (Some(column), SqlType::Instant) = (&value.column, value.of) {
+            return Ok(
+                concat([&column.text, symbol(operator)?, &self.column_parameter(column, value.of, encoded)]).into()
+            );
+        }
         Ok(self.parameter(concat([&self.exact(value), symbol(operator)?]), value.of, encoded).into())
     }
 
@@ -213,6 +252,9 @@ impl Translator<'_> {
         }
         let Some(mirrored) = operator.mirrored() else { return self.has_part(operator, left, right) };
         let sign = symbol(operator)?;
+        if let Some(columns) = self.alike(left, right)? {
+            return Ok(columns.join(sign).into());
+        }
         Ok(Predicate::from(match (left.of, right.of, self.profile.number_casts) {
             (SqlType::Float | SqlType::Decimal, SqlType::Int, _)
             | (SqlType::InstantText, SqlType::Instant | SqlType::Day, _)
@@ -232,7 +274,7 @@ impl Translator<'_> {
                 )
             }
             (SqlType::Instant | SqlType::Day, SqlType::InstantText, _) => {
-                concat([&fill(self.profile.instant_key, &self.instant(left)), sign, &self.exact(right)])
+                concat([&self.instant_key(left), sign, &self.exact(right)])
             }
             _ => concat([&self.exact(left), sign, &self.exact(right)]),
         }))

@@ -59,6 +59,14 @@ impl Translator<'_> {
         fill(if value.of == SqlType::Day { self.profile.midnight } else { "@" }, &value.text)
     }
 
+    /// Any stored time as the key by which timestamps in text compare.
+    pub(super) fn instant_key(&self, value: &SqlValue) -> String {
+        match value.of {
+            SqlType::InstantText => self.exact(value).into_owned(),
+            _ => fill(self.profile.instant_key, &self.instant(value)),
+        }
+    }
+
     pub(super) fn order_instant(&mut self, operator: Operator, value: &SqlValue, at: Timestamp) -> Attempt<Predicate> {
         let floor = Timestamp::from_unix(at.unix_seconds(), at.nanoseconds() / 1_000 * 1_000);
         if !self.profile.can_hold(floor) && self.profile.has_infinity {

@@ -90,7 +90,7 @@ impl<'a> Translator<'a> {
             && let Node::Test(Test { operator: Operator::Equal | Operator::In, left, right, .. }) = &each.body
             && left.root() == Some(Root::Element)
             && let Some(constant) = right.as_literal()
-            && let Some(search) = self.syntax.search_array(self, array, list.of.base, elements(constant))
+            && let Some(search) = self.syntax.search_array(self, array, &list, elements(constant))
         {
             self.note_use(&list);
             return Ok(search);

@@ -110,7 +110,6 @@ impl<'a> Translator<'a> {
 
     /// The same table with each UUID as the related rows spell it, where a join would not find another spelling.
     fn respelled(&mut self, from: String, alias: &str, number: &str, (root, query): (Root, &Query)) -> Attempt<String> {
-        let Some(other_spelling) = self.syntax.unjoined_spelling() else { return Ok(from) };
         let (fields, mut relations) = (self.schema.fields(self.model.record), BTreeSet::new());
         query.test.each_path(&mut |start, path| relations.extend(path.first().filter(|_| start == root).copied()));
         let (mut values, mut is_changed) = (vec![number.to_owned()], false);
@@ -121,6 +120,8 @@ impl<'a> Translator<'a> {
             for relation in relations.filter(|_| field.of.base == Base::Uuid) {
                 let model = at(&self.schema.models, relation.model).ok_or_else(malformed)?;
                 for join in relation.joins.iter().filter(|join| join.near == key.field) {
+                    let far = at(self.schema.fields(model.record), join.far).ok_or_else(malformed)?;
+                    let Some(other_spelling) = self.unjoined_spelling(field, far)? else { continue };
                     let (from, row) = self.table(model)?;
                     let far = self.step(&row, join.far)?;
                     let (far, spelled) = (self.stored(&far)?.0, fill(other_spelling, &own));
@@ -142,6 +143,7 @@ impl<'a> Translator<'a> {
     fn key(&mut self, key: &RowKey) -> Attempt<String> {
         let field = at(self.schema.fields(self.model.record), key.field).ok_or_else(malformed)?;
         let (literal, kept_when) = (Some(key.value.literal()), &Node::FALSE);
-        self.scalar_or_json(&ColumnWrite { field, json: &Json::Null, literal, kept_when })
+        let write = &ColumnWrite { field, json: &Json::Null, literal, kept_when };
+        self.new_stored_value(write)?.map_or_else(|| self.scalar_or_json(write), Ok)
     }
 }

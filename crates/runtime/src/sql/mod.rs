@@ -28,6 +28,7 @@ mod recursion;
 mod regex;
 mod selection;
 mod steps;
+mod stored;
 mod subquery;
 mod translator;
 mod update;

@@ -3,11 +3,12 @@
 use std::mem;
 use std::rc::Rc;
 
-use policy_ir::{Base, Model, Operand, Relation, Root, Type, at};
+use policy_ir::{Base, Model, Operand, Relation, Root, Stored, Type, at};
 
 use super::compare::{SqlType, SqlValue};
 use super::dialects::TestKind;
 use super::predicate::{Predicate, SPARE, Template, concat, fill, push_filled};
+use super::stored::StoredColumn;
 use super::translator::{Attempt, Translator, malformed};
 
 /// Where a value is.
@@ -15,6 +16,8 @@ use super::translator::{Attempt, Translator, malformed};
 pub(super) struct Location<'a> {
     pub(super) of: Type,
     pub(super) storage: Storage<'a>,
+    /// The form of its column, which the elements of an array share.
+    pub(super) form: Option<&'a Stored>,
     /// How many subqueries are open around the table that holds it.
     pub(super) depth: usize,
     /// A required list that is left out is empty, so it is null only if its record is. This tests for that record.
@@ -40,7 +43,7 @@ pub(super) enum Storage<'a> {
 impl<'a> Location<'a> {
     pub(super) fn row(qualifier: &str, model: &'a Model, depth: usize) -> Location<'a> {
         let storage = Storage::Row(qualifier.into(), model);
-        Location { of: Type::of(Base::Record(model.record)), storage, depth, presence: None }
+        Location { of: Type::of(Base::Record(model.record)), storage, form: None, depth, presence: None }
     }
 }
 
@@ -57,7 +60,7 @@ impl<'a> Translator<'a> {
             (Root::Element, Some(element)) => Ok(element.clone()),
             (Root::User, _) => {
                 let of = Type::of(Base::Record(self.schema.user));
-                Ok(Location { of, storage: Storage::User, depth: usize::MAX, presence: None })
+                Ok(Location { of, storage: Storage::User, form: None, depth: usize::MAX, presence: None })
             }
             _ => self
                 .stand_ins
@@ -101,7 +104,8 @@ impl<'a> Translator<'a> {
             }
             _ => return Err(malformed()),
         };
-        Ok(Location { of: field.of, storage, depth: from.depth, presence })
+        let form = field.stored.as_deref().filter(|_| matches!(storage, Storage::Column(_)));
+        Ok(Location { of: field.of, storage, form, depth: from.depth, presence })
     }
 
     /// That the value is not null.
@@ -133,7 +137,12 @@ impl<'a> Translator<'a> {
         let (stored, of, is_json) = self.stored(location)?;
         let (is_column, is_enum) =
             (matches!(location.storage, Storage::Column(_)), matches!(location.of.base, Base::Enum(_)));
-        Ok(SqlValue { text: fill(self.syntax.read(of, is_json), stored), of, is_column, is_enum })
+        Ok(match self.read_stored(stored, location.of.base, location.form)? {
+            Some(value) => SqlValue { is_column, ..value },
+            None => {
+                SqlValue { text: fill(self.syntax.read(of, is_json), stored), of, is_column, is_enum, column: None }
+            }
+        })
     }
 
     /// Doubts a scalar, where another way of storing it could turn a test of this kind in the caller's favour.
@@ -143,6 +152,8 @@ impl<'a> Translator<'a> {
             let value = self.value(location)?;
             let is_undeclared = self.is_no_other(&value, self.schema.enum_values(index), &[])?;
             self.add_doubt("@", &is_undeclared);
+        } else if let Some(column) = self.converted_column(location)? {
+            self.doubt_stored(&column, kind);
         } else if let Some(doubt) = self.syntax.doubt(of, is_json, kind) {
             self.add_doubt(doubt, stored);
         }
@@ -150,6 +161,13 @@ impl<'a> Translator<'a> {
             self.add_doubt(self.profile.has_time_of_day, stored);
         }
         Ok(())
+    }
+
+    /// The column, if it has a form that is of another type than its field.
+    pub(super) fn converted_column(&self, location: &Location<'a>) -> Attempt<Option<Rc<StoredColumn>>> {
+        let Some(form) = location.form else { return Ok(None) };
+        let value = self.read_stored(self.stored(location)?.0, location.of.base, Some(form))?;
+        Ok(value.filter(|value| value.of != SqlType::Text).and_then(|value| value.column))
     }
 
     /// Doubts JSON that is neither null nor of this kind.

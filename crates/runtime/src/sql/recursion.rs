@@ -50,7 +50,7 @@ impl Recursion {
 pub(super) fn column_names<'v>(values: impl Iterator<Item = &'v SqlValue>) -> String {
     let mut columns = Vec::new();
     for value in values {
-        let column = value.text.rsplit('.').next().unwrap_or_default();
+        let column = value.raw().rsplit('.').next().unwrap_or_default();
         columns.push(column.to_owned());
         columns.extend((value.of == SqlType::Text).then(|| format!("exact_{column}")));
     }
@@ -172,7 +172,7 @@ impl<'a> Translator<'a> {
         (self.row, self.subqueries, self.has_few_rows) = (outer_row, outer_subqueries, has_few_rows);
         let with = self.syntax.with_recursive(&recursion);
         let present = member.key.first().ok_or_else(malformed)?;
-        Ok(format!("{} WHERE {} IS NOT NULL)", self.key_among(&with, &cycle.name, &keys), present.text).into())
+        Ok(format!("{} WHERE {} IS NOT NULL)", self.key_among(&with, &cycle.name, &keys)?, present.raw()).into())
     }
 
     fn cycle(&mut self, cycle: u32) -> Attempt<Cycle<'a>> {
@@ -181,7 +181,9 @@ impl<'a> Translator<'a> {
             let model = at(&self.schema.models, defined.model).ok_or_else(malformed)?;
             let column = |(index, field): (u32, &Field)| {
                 let of = SqlType::of(field.of.base, self.profile.has_instants)?;
-                Ok(SqlValue::computed(format!("{name}.key_{number}_{index}"), of))
+                let column = format!("{name}.key_{number}_{index}");
+                let stored = self.read_stored("", field.of.base, field.stored.as_deref())?;
+                Ok(stored.unwrap_or_else(|| SqlValue::computed(String::new(), of)).copied_to(column))
             };
             let key = key_fields(self.schema, model)?.into_iter().map(column).collect::<Attempt<_>>()?;
             members.push(Member { number, body: &defined.body, model, key });
@@ -189,7 +191,8 @@ impl<'a> Translator<'a> {
         Ok(Cycle { name, members })
     }
 
-    /// Where the key of the row is. A foreign key that leads to the row saves reading it.
+    /// Where the key of the row is. A foreign key that leads to the row saves reading it, if it has the
+    /// key's form.
     fn locate_key(&mut self, apply: &Apply, element: Option<&Location<'a>>) -> Attempt<Vec<Location<'a>>> {
         let key = key_fields(self.schema, at(&self.schema.models, apply.model).ok_or_else(malformed)?)?;
         let Operand::Path(root, path) = &apply.row else { return Err(malformed()) };
@@ -198,6 +201,9 @@ impl<'a> Translator<'a> {
         if let (Some(last), Storage::Row(_, model)) = (last, &row.storage)
             && let Some(joins) = at(self.schema.fields(model.record), last).map(Field::joins)
             && joins.iter().map(|join| join.far).eq(key.iter().map(|(index, _)| *index))
+            && joins.iter().zip(&key).all(|(join, (_, far))| {
+                at(self.schema.fields(model.record), join.near).is_some_and(|near| near.stored == far.stored)
+            })
         {
             return joins.iter().map(|join| self.step(&row, join.near)).collect();
         }
@@ -293,8 +299,11 @@ impl<'a> Translator<'a> {
     pub(super) fn recursive_values(&self, columns: &[SqlValue], key: Option<&[SqlValue]>) -> String {
         let mut values = Vec::new();
         for (place, column) in columns.iter().enumerate() {
-            let own = key.and_then(|key| key.get(place)).map_or("NULL", |value| &value.text);
-            let value = self.syntax.recursive_column(column.of, own);
+            let own = key.and_then(|key| key.get(place));
+            let value = match &column.column {
+                Some(stored) => fill(stored.form.recursive, own.map_or("NULL", SqlValue::raw)),
+                None => self.syntax.recursive_column(column.of, own.map_or("NULL", |value| &value.text)),
+            };
             // Without this, `UNION` would take two keys for the same where their collation does.
             let exact = (column.of == SqlType::Text).then(|| fill(self.syntax.exact(column.of), &value));
             values.extend([value].into_iter().chain(exact));

@@ -86,7 +86,7 @@ impl<'a> Translator<'a> {
             columns.push(self.stored(&location)?.0.to_owned());
             keys.push([self.value(&location)?, self.value(&location)?]);
         }
-        Ok(format!("({}))", self.key_among("", &found(&columns.join(", ")), &keys)))
+        Ok(format!("({}))", self.key_among("", &found(&columns.join(", ")), &keys)?))
     }
 
     /// The columns that have been read from a table that may be the statement's, quoted and after the qualifier.

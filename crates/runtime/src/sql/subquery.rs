@@ -13,6 +13,7 @@ use super::compare::{SqlType, SqlValue};
 use super::dialects::{KeyLookup, TestKind};
 use super::path::{Location, Storage};
 use super::predicate::{Predicate, concat, fill};
+use super::stored::unjoined_cases;
 use super::translator::{Attempt, Translator, malformed};
 
 /// The most tables that are joined to one. MySQL takes 61 in all, and plans slowly long before that.
@@ -115,14 +116,14 @@ impl<'a> Translator<'a> {
                 self.join_user(&mut subquery, join.near, &far)?;
             } else {
                 let near = self.step(row, join.near)?;
-                subquery.keys.push([self.value(&near)?, self.value(&far)?]);
+                let keys = [self.value(&near)?, self.value(&far)?];
                 self.doubt(&near, if self.is_denying { TestKind::WithConstant } else { TestKind::Search })?;
                 self.note_joined(&near);
-                let (near, of, _) = self.stored(&near)?;
-                subquery.reads_outer_text |= of == SqlType::Text;
+                subquery.reads_outer_text |= keys[0].of == SqlType::Text;
                 if self.is_denying {
-                    self.doubt_related_keys(&subquery.from, near, &far)?;
+                    self.doubt_related_keys(&subquery.from, keys.each_ref(), &far)?;
                 }
+                subquery.keys.push(keys);
             }
             far_keys.push(far);
         }
@@ -141,17 +142,20 @@ impl<'a> Translator<'a> {
         let test = self.is_among(&column, std::slice::from_ref(key), true)?;
         subquery.row_test = subquery.row_test.take().into_iter().chain([test]).reduce(Predicate::and);
         if let Some(encoded) = self.encode(column.of, key).filter(|_| self.is_denying) {
-            let near = self.parameter(String::new(), column.of, encoded);
-            self.doubt_related_keys(&subquery.from, &near, far)?;
+            let near = SqlValue::computed(self.parameter(String::new(), column.of, encoded), column.of);
+            self.doubt_related_keys(&subquery.from, [&near, &column], far)?;
         }
         Ok(())
     }
 
     /// A join misses the related rows whose key is stored in another way. This looks for them through the key's index.
-    fn doubt_related_keys(&mut self, from: &str, near: &str, far: &Location<'a>) -> Attempt<()> {
-        self.doubt_keys(from, far)?;
-        let (far, of, _) = self.stored(far)?;
-        for spelling in if of == SqlType::Uuid { self.syntax.unjoined_uuids(near, far) } else { Vec::new() } {
+    fn doubt_related_keys(&mut self, from: &str, [near, far]: [&SqlValue; 2], column: &Location<'a>) -> Attempt<()> {
+        self.doubt_keys(from, column)?;
+        let spellings = match (far.of, &near.column, &far.column) {
+            (SqlType::Uuid, None, None) => self.syntax.unjoined_uuids(&near.text, &far.text),
+            _ => unjoined_cases(near, far),
+        };
+        for spelling in spellings {
             self.add_doubt("@", &format!("EXISTS (SELECT 1 FROM {from} WHERE {spelling})"));
         }
         Ok(())
@@ -169,8 +173,9 @@ impl<'a> Translator<'a> {
                 .for_each(|doubts| self.add_doubt("@", &format!("EXISTS (SELECT 1 FROM {from} WHERE {doubts})")));
             return Ok(());
         }
+        let own = self.converted_column(column)?.and_then(|column| column.form.doubt);
         let (column, of, _) = self.stored(column)?;
-        if let Some(doubt) = self.syntax.doubt(of, false, TestKind::WithConstant) {
+        if let Some(doubt) = own.or_else(|| self.syntax.doubt(of, false, TestKind::WithConstant)) {
             for sample in self.profile.key_samples {
                 self.add_doubt("@", &format!("(SELECT {} FROM {from} LIMIT 1)", fill(doubt, &fill(sample, column))));
             }
@@ -202,7 +207,7 @@ impl<'a> Translator<'a> {
             self.syntax.elements(&self.alias(), stored, is_json, of);
         self.open(Subquery { row_test: element_test.map(Predicate::from), is_on_list: true, ..Subquery::of(from) });
         self.note_use(list);
-        Ok((Location { of, storage: element, depth: self.subqueries.len(), presence: None }, position))
+        Ok((Location { of, storage: element, form: list.form, depth: self.subqueries.len(), presence: None }, position))
     }
 
     /// How many elements a stored list has.
@@ -231,7 +236,7 @@ impl<'a> Translator<'a> {
         }
         let (subquery, body) = self.pop(body)?;
         if !negated && self.starts_from_related(&subquery) {
-            return Ok((self.key_among("", &subquery.from, &subquery.keys) + " WHERE " + &body.text + ")").into());
+            return Ok((self.key_among("", &subquery.from, &subquery.keys)? + " WHERE " + &body.text + ")").into());
         }
         let (start, end) = match (subquery.is_on_list && self.profile.counts_elements, negated) {
             (true, true) => ("(SELECT COUNT(*) ", ") = 0"),
@@ -317,6 +322,9 @@ impl<'a> Translator<'a> {
 
     /// That two keys are equal, in a form that finds the second through its index.
     pub(super) fn link(&self, known: &SqlValue, sought: &SqlValue) -> Attempt<Predicate> {
+        if known.column.is_some() || sought.column.is_some() {
+            return self.link_stored(known, sought);
+        }
         let lookup = Predicate::from(self.syntax.join(known, sought));
         match known.of {
             SqlType::Text => Ok(lookup.and(self.compare(Operator::Equal, sought, known)?)),
@@ -331,14 +339,19 @@ impl<'a> Translator<'a> {
     }
 
     /// `keys IN (SELECT keys FROM table`, where `with` may stand before the `SELECT`.
-    pub(super) fn key_among(&mut self, with: &str, table: &str, keys: &[[SqlValue; 2]]) -> String {
-        let (mut outer, mut inner, mut from) = (String::new(), String::new(), table.to_owned());
+    pub(super) fn key_among(&mut self, with: &str, table: &str, keys: &[[SqlValue; 2]]) -> Attempt<String> {
+        let (mut outer, mut inner, mut from, mut pairs) = (String::new(), String::new(), table.to_owned(), 0);
         let mut add = |near: &str, far: &str| {
+            pairs += 1;
             let comma = if outer.is_empty() { "" } else { ", " };
             outer.extend([comma, near]);
             inner.extend([comma, far]);
         };
         for [near, far] in keys {
+            if near.column.is_some() || far.column.is_some() {
+                self.stored_keys(far, near)?.iter().for_each(|[near, far]| add(near, far));
+                continue;
+            }
             match self.profile.uuid_spellings.filter(|_| near.of == SqlType::Uuid) {
                 Some(spellings) => {
                     let alias = self.alias();
@@ -352,8 +365,7 @@ impl<'a> Translator<'a> {
                 add(&self.exact(near), &self.exact(far));
             }
         }
-        let is_single = matches!(keys, [[near, _]] if near.of != SqlType::Text);
-        let (open, close) = if is_single { ("", "") } else { ("(", ")") };
-        concat([open, &outer, close, " IN (", with, "SELECT ", &inner, " FROM ", &from])
+        let (open, close) = if pairs == 1 { ("", "") } else { ("(", ")") };
+        Ok(concat([open, &outer, close, " IN (", with, "SELECT ", &inner, " FROM ", &from]))
     }
 }

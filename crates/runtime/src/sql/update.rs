@@ -52,7 +52,10 @@ impl<'a> Translator<'a> {
         let mut json = write.json.clone();
         spell_lists_as_arrays(self.schema, write.field.of, &mut json);
         let spelled = &ColumnWrite { json: &json, ..*write };
-        let value = if write.json.is_null() { Ok("NULL".to_owned()) } else { self.syntax.new_value(self, spelled) };
+        let value = match write.json {
+            Json::Null => Ok("NULL".to_owned()),
+            _ => self.new_stored_value(write).transpose().unwrap_or_else(|| self.syntax.new_value(self, spelled)),
+        };
         let mut value = value.map_err(unwritable)?;
         if *write.kept_when != Node::FALSE {
             let kept_when = self.condition(write.kept_when)?;

@@ -1,6 +1,6 @@
 //! All that differs between databases. A dialect is one implementation of [`Syntax`], in one file.
 
-use policy_ir::{Base, Field, Literal, Operator, Type};
+use policy_ir::{Field, Literal, Operator, Stored, Type};
 
 pub(super) mod mysql;
 pub(super) mod postgres;
@@ -13,9 +13,10 @@ use super::arithmetic::ExactNumbers;
 use super::compare::{SqlType, SqlValue};
 use super::lookup::GivenRows;
 use super::network::key_is_within;
-use super::path::Storage;
+use super::path::{Location, Storage};
 use super::predicate::{Predicate, Template, concat};
 use super::recursion::{Recursion, union};
+use super::stored::ColumnForm;
 use super::subquery::ListRows;
 use super::translator::{Attempt, Translator};
 
@@ -36,6 +37,8 @@ pub(super) struct Profile {
     pub has_arrays: bool,
     /// Whether a timestamp is stored in a type of its own, and not as text.
     pub has_instants: bool,
+    /// Whether it has a type for floats in single precision.
+    pub has_singles: bool,
     /// The seconds since 1970 that a timestamp column can hold.
     pub seconds: Range<i64>,
     /// Whether it can also hold the two infinities.
@@ -105,6 +108,9 @@ pub(super) trait Syntax {
     /// Reads a stored scalar. Inside JSON, it takes every form that the row check takes, such as `"42"` for an `Int`.
     fn read(&self, of: SqlType, is_json: bool) -> Template;
 
+    /// How to handle a column in a `stored` form, or `None` if that changes nothing here.
+    fn column_form(&self, stored: &Stored) -> Attempt<Option<ColumnForm>>;
+
     /// Gives a scalar that was read the row check's `=` and `<`, whatever its collation.
     fn exact(&self, of: SqlType) -> Template;
 
@@ -132,7 +138,7 @@ pub(super) trait Syntax {
     fn search(&self, sql: &mut Translator<'_>, column: &SqlValue, constants: &[Literal]) -> Attempt<Option<Predicate>>;
 
     /// That an array column holds one of the constants, in a form that its index serves.
-    fn search_array(&self, _: &mut Translator<'_>, _array: &str, _: Base, _: &[Literal]) -> Option<Predicate> {
+    fn search_array(&self, _: &mut Translator<'_>, _array: &str, _: &Location<'_>, _: &[Literal]) -> Option<Predicate> {
         None
     }
 

@@ -1,6 +1,6 @@
 //! MySQL and MariaDB. They convert between text, numbers and dates without an error, so most columns need doubts.
 
-use policy_ir::{Base, Field, Literal, Operator, Type, ticks};
+use policy_ir::{Base, Field, Literal, Operator, Stored, Type, ticks};
 
 use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
 use crate::sql::arithmetic::{ExactNumbers, Scaling};
@@ -13,6 +13,7 @@ use crate::sql::path::Storage;
 use crate::sql::predicate::{Predicate, Template, fill};
 use crate::sql::recursion::{Recursion, union};
 use crate::sql::regex::RegexFlavour;
+use crate::sql::stored::ColumnForm;
 use crate::sql::subquery::ListRows;
 use crate::sql::translator::{Attempt, Translator};
 
@@ -51,6 +52,24 @@ macro_rules! prefix {
     };
 }
 
+/// The key of a count whose unit is this many seconds.
+macro_rules! count_key {
+    ($unit:literal) => {
+        concat!(
+            "CASE @ WHEN 9223372036854775807 THEN 990000000000 WHEN -9223372036854775808 THEN -990000000000 ELSE @ * ",
+            $unit,
+            " END"
+        )
+    };
+}
+
+/// A UUID's usual text, given its hex digits.
+macro_rules! hyphenated {
+    ($digits:literal) => {
+        concat!("INSERT(INSERT(INSERT(INSERT(", $digits, ", 21, 0, '-'), 17, 0, '-'), 13, 0, '-'), 9, 0, '-')")
+    };
+}
+
 /// A product of decimals loses digits after the point in silence. One of integers is exact, or an error.
 const SCALING: Scaling = Scaling {
     digits: concat!("CAST(CONCAT(SUBSTRING_INDEX(@, '.', 1), ", fraction!(), ") AS DECIMAL(65))"),
@@ -72,6 +91,7 @@ static PROFILE: Profile = Profile {
     position: "instr",
     has_arrays: false,
     has_instants: true,
+    has_singles: true,
     seconds: YEAR_1..YEAR_10000,
     has_infinity: false,
     midnight: "@",
@@ -149,6 +169,25 @@ impl Syntax for MySql {
             ),
             _ => "@",
         }
+    }
+
+    fn column_form(&self, stored: &Stored) -> Attempt<Option<ColumnForm>> {
+        Ok(Some(match stored {
+            Stored::Padded => ColumnForm::new("RTRIM(@)"),
+            Stored::Single => ColumnForm::new("@"),
+            Stored::Seconds => ColumnForm::new(count_key!("1.0")),
+            Stored::Milliseconds => ColumnForm::new(count_key!("0.001")),
+            Stored::Bytes => {
+                ColumnForm::doubted(hyphenated!("HEX(@)"), failing!("LENGTH(@) <> 16")).cast("UNHEX(", ")")
+            }
+            Stored::Hex => ColumnForm::doubted(
+                hyphenated!("CONVERT(@ USING utf8mb4)"),
+                failing!("CHAR_LENGTH(@) <> 32 OR CONVERT(@ USING utf8mb4) NOT REGEXP '^[0-9A-Fa-f]{32}'"),
+            ),
+            Stored::Citext | Stored::Varchar | Stored::Enum { .. } | Stored::Zoneless | Stored::Text => {
+                return Ok(None);
+            }
+        }))
     }
 
     fn exact(&self, of: SqlType) -> Template {
@@ -266,13 +305,11 @@ impl Syntax for MySql {
     fn search(&self, sql: &mut Translator<'_>, column: &SqlValue, constants: &[Literal]) -> Attempt<Option<Predicate>> {
         let lookup = match column.of {
             Text if !sql.can_list(constants.len()) => return Ok(None),
-            Text if constants.iter().filter_map(text_of).all(str::is_ascii) => {
-                sql.among(&column.text, Text, constants)?
-            }
+            Text if constants.iter().filter_map(text_of).all(str::is_ascii) => sql.look_up(column, constants)?,
             // The server refuses text that the column's character set lacks, unless told to convert the column.
             Text => {
                 let texts = constants.iter().map(|text| sql.bind(String::new(), CHARACTERS, text.clone()));
-                format!("{} IN ({})", column.text, Vec::from_iter(texts).join(", ")).into()
+                format!("{} IN ({})", column.raw(), Vec::from_iter(texts).join(", ")).into()
             }
             // The default collations ignore case. Under one that minds it, this finds only the two usual spellings.
             Uuid if !sql.is_denying && sql.can_list(2 * constants.len()) => {

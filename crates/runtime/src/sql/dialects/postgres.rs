@@ -1,6 +1,6 @@
 //! PostgreSQL. Its types are strict, so most columns that are stored in another way fail the statement.
 
-use policy_ir::{Base, Field, Literal, Operator, Type};
+use policy_ir::{Base, Field, Literal, Operator, Stored, Type};
 use serde_json::json;
 
 use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
@@ -9,14 +9,27 @@ use crate::sql::arithmetic::ExactNumbers;
 use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, against_floor};
 use crate::sql::instant::{YEAR_1, YEAR_10000, day_text, decimal_key, timestamp_pattern};
-use crate::sql::path::Storage;
+use crate::sql::path::{Location, Storage};
 use crate::sql::predicate::{Predicate, Template, concat};
 use crate::sql::recursion::{Recursion, union};
 use crate::sql::regex::RegexFlavour;
+use crate::sql::stored::{ColumnForm, Search};
 use crate::sql::subquery::ListRows;
 use crate::sql::translator::{Attempt, Translator};
 
 pub(in crate::sql) struct Postgres;
+
+/// The key of a count whose unit is this many seconds.
+macro_rules! count_key {
+    ($unit:literal) => {
+        concat!(
+            "CASE @ WHEN 9223372036854775807 THEN 'infinity' WHEN -9223372036854775808 THEN '-infinity' \
+             ELSE @::numeric * ",
+            $unit,
+            " END"
+        )
+    };
+}
 
 static PROFILE: Profile = Profile {
     name: "PostgreSQL",
@@ -29,6 +42,7 @@ static PROFILE: Profile = Profile {
     position: "strpos",
     has_arrays: true,
     has_instants: true,
+    has_singles: true,
     // From 4714-11-24 BC until the year 294277.
     seconds: -210_866_803_200..9_224_318_016_000,
     has_infinity: true,
@@ -80,6 +94,36 @@ impl Syntax for Postgres {
             (Uuid, true) => "@::uuid",
             _ => "@",
         }
+    }
+
+    fn column_form(&self, stored: &Stored) -> Attempt<Option<ColumnForm>> {
+        let held = |recursive, form| ColumnForm { recursive, ..form };
+        let as_text = |doubt| held("CAST(@ AS text) COLLATE \"default\"", ColumnForm::doubted("@::text::uuid", doubt));
+        Ok(Some(match stored {
+            // The first cast is free for `char(n)`, and has any other text ignore its trailing spaces too.
+            Stored::Padded => ColumnForm {
+                search: Search::Equal("@::bpchar", [String::new(), "::text::bpchar".to_owned()]),
+                ..ColumnForm::new("rtrim(@::text)")
+            },
+            Stored::Citext | Stored::Enum { .. } => {
+                ColumnForm::new("@::text").cast("", &format!("::text::{}", text_type(Some(stored))?))
+            }
+            Stored::Varchar => return Ok(None),
+            Stored::Single => held("CAST(@ AS float8)", ColumnForm::new("@")),
+            Stored::Zoneless => {
+                let is_moved = "pg_typeof(@) = 'timestamptz'::regtype AND @ <> @::timestamp AT TIME ZONE 'UTC'";
+                let form = ColumnForm::doubted("(@::timestamp AT TIME ZONE 'UTC')", is_moved);
+                held("CAST(@ AS timestamp)", form.cast("(", " AT TIME ZONE 'UTC')"))
+            }
+            Stored::Seconds => held("CAST(@ AS bigint)", ColumnForm::new(count_key!("1"))),
+            Stored::Milliseconds => held("CAST(@ AS bigint)", ColumnForm::new(count_key!("0.001"))),
+            Stored::Bytes => {
+                let form = ColumnForm::doubted("encode(@, 'hex')::uuid", "length(@) <> 16");
+                held("CAST(@ AS bytea)", form.cast("decode(", ", 'hex')"))
+            }
+            Stored::Hex => as_text("length(@) <> 32"),
+            Stored::Text => as_text("length(@) <> 36"),
+        }))
     }
 
     fn exact(&self, of: SqlType) -> Template {
@@ -186,27 +230,38 @@ impl Syntax for Postgres {
         if column.of == Ip {
             return sql.among(&column.text, Ip, &Vec::from_iter(constants.iter().flat_map(ip_spellings))).map(Some);
         }
-        let lookup = sql.among(&column.text, column.of, constants)?;
-        // A native enum has no collation, and its cast no index.
-        if column.of != Text || column.is_enum {
+        let lookup = sql.look_up(column, constants)?;
+        // An enum may be a native one, which has no collation.
+        if column.of != Text || column.is_enum && column.column.is_none() {
             return Ok(Some(lookup));
         }
         let exact = sql.among(&sql.exact(column), Text, constants)?;
         Ok(Some(if sql.can_list(constants.len()) { rechecked(lookup, &exact.text) } else { lookup.and(exact) }))
     }
 
-    fn search_array(&self, sql: &mut Translator<'_>, array: &str, base: Base, wanted: &[Literal]) -> Option<Predicate> {
+    fn search_array(
+        &self,
+        sql: &mut Translator<'_>,
+        array: &str,
+        list: &Location<'_>,
+        wanted: &[Literal],
+    ) -> Option<Predicate> {
         // The other types need their doubts or their exact form, which are about one element at a time.
-        let of = SqlType::of(base, true)
+        let of = SqlType::of(list.of.base, true)
             .ok()
             .filter(|of| matches!(of, Bool | Int | Text | Uuid) && sql.can_list(wanted.len()))?;
         let encoded = wanted.iter().filter_map(|constant| self.encode(of, constant));
         let (parameters, name) =
             (Vec::from_iter(encoded.map(|value| sql.parameter(String::new(), of, value))), type_name(of));
         let (stored, wanted) = (format!("{array}::{name}[]"), format!("ARRAY[{}]::{name}[]", parameters.join(", ")));
+        // An index serves only the array's own type.
+        let own = if of == Text { text_type(list.form).ok()? } else { name.to_owned() };
         // The cast would also parse text. The planner drops this, which fails on anything but an array.
         sql.add_doubt("cardinality(@) = NULL::int", array);
-        let overlap = format!("{stored} && {wanted}").into();
+        let overlap = match own == name {
+            true => format!("{stored} && {wanted}").into(),
+            false => format!("{array}::{own}[] && {wanted}::{own}[]").into(),
+        };
         Some(if of == Text { rechecked(overlap, &format!("{stored} COLLATE \"C\" && {wanted}")) } else { overlap })
     }
 
@@ -296,6 +351,18 @@ fn type_name(of: SqlType) -> &'static str {
         InstantText | Decimal => "numeric",
         Day => "date",
         Ip => "inet",
+    }
+}
+
+/// The type of a column of text, or of its elements.
+fn text_type(stored: Option<&Stored>) -> Attempt<String> {
+    match stored {
+        Some(Stored::Enum { schema, name }) => {
+            let schema = schema.as_ref().map(|schema| PROFILE.identifier("", schema)).transpose()?;
+            PROFILE.identifier(&schema.unwrap_or_default(), name)
+        }
+        Some(named @ (Stored::Citext | Stored::Varchar)) => Ok(named.as_str().to_owned()),
+        _ => Ok("text".to_owned()),
     }
 }
 

@@ -9,10 +9,11 @@ use crate::sql::network::{ip_key, key_is_within};
 use crate::sql::path::Storage;
 use crate::sql::pattern::variants;
 use crate::sql::predicate::{Predicate, Template, fill};
+use crate::sql::stored::{ColumnForm, Search};
 use crate::sql::subquery::ListRows;
 use crate::sql::translator::{Attempt, Translator};
 use policy_ir::pattern::{Piece, pieces};
-use policy_ir::{Base, Field, Literal, Operator, Type, quote, ticks};
+use policy_ir::{Base, Field, Literal, Operator, Stored, Type, quote, ticks};
 
 pub(in crate::sql) struct Sqlite;
 
@@ -32,6 +33,32 @@ const AS_WRITTEN: Template = "nullif(trim(@, '\"'), 'null')";
 macro_rules! failing {
     ($doubt:literal, $message:literal) => {
         concat!("CASE WHEN ", $doubt, " THEN json_extract('0', '", $message, "') END")
+    };
+}
+
+/// The key of a count whose unit is this many milliseconds.
+macro_rules! count_key {
+    ($unit:literal) => {
+        concat!(
+            "CASE @ WHEN 9223372036854775807 THEN '29900000000001000000000' \
+             WHEN -9223372036854775808 THEN '10100000000001000000000' ELSE ((CAST(@ AS INTEGER) * ",
+            $unit,
+            " + 2000000000000000) / 1000) || (1000000000 + (CAST(@ AS INTEGER) * ",
+            $unit,
+            " + 2000000000000000) % 1000 * 1000000) END"
+        )
+    };
+}
+
+/// A UUID's usual text, given its hex digits.
+macro_rules! hyphenated {
+    ($digits:literal) => {
+        concat!(
+            "(SELECT substr(h, 1, 8) || '-' || substr(h, 9, 4) || '-' || substr(h, 13, 4) || '-' || substr(h, 17, 4) \
+             || '-' || substr(h, 21) FROM (SELECT ",
+            $digits,
+            " AS h))"
+        )
     };
 }
 
@@ -98,6 +125,7 @@ static PROFILE: Profile = Profile {
     position: "instr",
     has_arrays: false,
     has_instants: false,
+    has_singles: false,
     // From the year 0.
     seconds: -62_167_219_200..YEAR_10000,
     has_infinity: true,
@@ -144,6 +172,37 @@ impl Syntax for Sqlite {
             (Float, true) => "CAST(@ AS REAL)",
             _ => "@",
         }
+    }
+
+    fn column_form(&self, stored: &Stored) -> Attempt<Option<ColumnForm>> {
+        Ok(Some(match stored {
+            // The character after the space ends the range of all paddings.
+            Stored::Padded => ColumnForm { search: Search::UpTo("@ || '!'"), ..ColumnForm::new("rtrim(@)") },
+            Stored::Single => ColumnForm::new("@"),
+            Stored::Seconds => ColumnForm::new(count_key!("1000")),
+            Stored::Milliseconds => ColumnForm::new(count_key!("1")),
+            // No JSON holds bytes as a parameter, and `unhex` needs version 3.41.
+            Stored::Bytes => ColumnForm {
+                search: Search::Literal("x'@'"),
+                ..ColumnForm::doubted(
+                    hyphenated!("iif(@ IS NULL, NULL, hex(@))"),
+                    failing!(
+                        "typeof(@) NOT IN ('blob', 'null') OR length(@) <> 16",
+                        "a Uuid is not stored as 16 bytes"
+                    ),
+                )
+            },
+            Stored::Hex => ColumnForm::doubted(
+                hyphenated!("@"),
+                failing!(
+                    "typeof(@) NOT IN ('text', 'null') OR length(CAST(@ AS BLOB)) <> 32 OR @ GLOB '*[^0-9A-Fa-f]*'",
+                    "a Uuid is not stored as 32 hex digits"
+                ),
+            ),
+            Stored::Citext | Stored::Varchar | Stored::Enum { .. } | Stored::Zoneless | Stored::Text => {
+                return Ok(None);
+            }
+        }))
     }
 
     fn exact(&self, of: SqlType) -> Template {
@@ -238,7 +297,7 @@ impl Syntax for Sqlite {
     fn search(&self, sql: &mut Translator<'_>, column: &SqlValue, constants: &[Literal]) -> Attempt<Option<Predicate>> {
         let lookup = match (column.of, constants) {
             (InstantText, [only]) => return self.order(sql, Operator::Equal, column, only).map(Some),
-            (Text, _) => sql.among(&column.text, Text, constants)?,
+            (Text, _) => sql.look_up(column, constants)?,
             (Uuid, _) if sql.can_list(constants.len() * RANGE_COST) => {
                 sql.joined(false, &Vec::from_iter(constants.iter().flat_map(uuid_ranges)), &|sql, [first, last]| {
                     Ok(format!("{} BETWEEN {} AND {}", column.text, sql.bind_text(first), sql.bind_text(last)).into())
