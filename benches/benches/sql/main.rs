@@ -1,12 +1,13 @@
 //! Measures SQL filters against real databases: what one costs to build, and how it runs beside a hand-written query.
 //!
 //! ```text
-//! scripts/with-databases cargo bench --package policy-benches --features sql --bench sql [-- flat | tree]
+//! scripts/with-databases cargo bench --package policy-benches --features sql --bench sql [-- flat | tree | lookups]
 //! ```
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 
 mod database;
+mod lookups;
 mod tree;
 
 use std::hint::black_box;
@@ -167,7 +168,6 @@ fn fill(database: &mut Database) {
 
 fn flat(databases: &mut [Database], users: &[User]) {
     let policy = policy_compiler::compile("bench.policy", POLICY).unwrap();
-    databases.iter_mut().for_each(fill);
     building(&policy, &mut databases[0], users);
     println!("\nFilters on {ROWS} rows, beside hand-written queries (target: at most 1.2 times)\n");
     println!(
@@ -180,11 +180,21 @@ fn main() {
     let mut random = fastrand::Rng::with_seed(1);
     let users: Vec<_> = (0..64).map(|_| user(&mut random)).collect();
     let mut databases = [Dialect::Postgres, Dialect::MySql, Dialect::Sqlite].map(Database::open);
-    let is_named = |name| std::env::args().any(|argument| argument == name);
-    if is_named("flat") || !is_named("tree") {
+    let named = Vec::from_iter(std::env::args().skip(1).filter(|argument| !argument.starts_with('-')));
+    let is_wanted = |part: &str| named.is_empty() || named.iter().any(|name| name == part);
+    if is_wanted("flat") || is_wanted("lookups") {
+        databases.iter_mut().for_each(fill);
+    }
+    if is_wanted("tree") || is_wanted("lookups") {
+        databases.iter_mut().for_each(tree::fill);
+    }
+    if is_wanted("flat") {
         flat(&mut databases, &users);
     }
-    if is_named("tree") || !is_named("flat") {
+    if is_wanted("tree") {
         tree::run(&mut databases, &users);
+    }
+    if is_wanted("lookups") {
+        lookups::run(&mut databases);
     }
 }

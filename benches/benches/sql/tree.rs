@@ -61,7 +61,7 @@ fn queries(files: &str) -> [(&'static str, String); 4] {
 
 /// Folders and teams each have four children. A user owns about 10 folders and 100 files, and is in one team. Each team has
 /// two folders shared with it.
-fn fill(database: &mut Database) {
+pub fn fill(database: &mut Database) {
     let quarter = |number: &str| format!("({number} - {number} % 4) / 4");
     let parent = format!("CASE WHEN seq > 0 THEN {} END", quarter("(seq - 1)"));
     database.fill(
@@ -104,7 +104,6 @@ pub fn run(databases: &mut [Database], users: &[User]) {
     println!("\n{ROWS} files in {FOLDERS} folders, beside hand-written recursion (target: at most 1.5 times)\n");
     println!("| database | filter | rows | filter, µs | by hand, µs | ratio |\n|---|---|---|---|---|---|");
     for database in databases {
-        fill(database);
         let dialect = database.dialect;
         let [joined, nested] = FILES.map(queries);
         for ((name, joined), (_, nested)) in joined.into_iter().zip(nested) {

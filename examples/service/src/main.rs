@@ -56,6 +56,7 @@ async fn serve() -> Result<(), AnyError> {
     // A database in memory ends with its last connection, and the pool may close its own.
     let _keep_alive = database.acquire().await?.detach();
     sqlx::raw_sql(include_str!("../schema.sql")).execute(&database).await?;
+    rules.current().policy.verify_schema(&database).await?;
 
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
     let listener = listener.map_err(|error| format!("cannot listen on port {port}: {error}; set `PORT` to another"))?;

@@ -1,14 +1,14 @@
 //! Decides on plain rows. All that they and the caller settle is folded in, and the database answers what is left.
 
-use std::collections::BTreeSet;
 use std::sync::Mutex;
 
 use policy_ir::{Constant, Error, Field, FieldSet, Literal, Node, Operand, Origin, Root, at, same, ticks};
+use smallvec::SmallVec;
 
 use super::Checker;
 use crate::fold::Folder;
 use crate::graph::Source;
-use crate::input::{Effects, Frame, Inquiry, Overlay, Query, RowKey, View};
+use crate::input::{Effects, Frame, Inquiry, Overlay, Query, RowKey, View, each_relation};
 use crate::machine::Signals;
 use crate::plan::{Form, Kind};
 
@@ -107,14 +107,15 @@ impl Inquirer<'_> {
     }
 
     fn keys(&mut self, test: &Node) -> Vec<RowKey> {
-        let mut columns = BTreeSet::new();
-        test.each_path(&mut |root, path| {
-            let (Root::Before | Root::After, Some(&relation)) = (root, path.first()) else { return };
+        let mut columns = SmallVec::<[_; 4]>::new();
+        each_relation(test, &mut |root, relation| {
             columns.extend(Field::columns_of(self.fields, relation).map(|column| (root == Root::After, column)));
             if root == Root::After {
                 self.moved.insert(Some(relation));
             }
         });
+        columns.sort_unstable();
+        columns.dedup();
         let key = |(is_new, field)| {
             let (row, view) = if is_new { (Root::After, self.new) } else { (Root::Before, self.stored) };
             let (held, codec) = (view.value(field), at(self.fields, field).and_then(Field::codec));

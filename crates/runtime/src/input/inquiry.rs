@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
-use policy_ir::{Constant, Error, ErrorKind, Node, Root};
+use policy_ir::{Constant, Error, ErrorKind, Node, Operand, Root};
 
 use crate::graph::Supplement;
 
@@ -23,6 +23,15 @@ pub(crate) struct RowKey {
     pub row: Root,
     pub field: u32,
     pub value: Constant,
+}
+
+/// Visits the relations of the stored row and of the new one from which the paths of a test start.
+pub(crate) fn each_relation(test: &Node, visit: &mut impl FnMut(Root, u32)) {
+    test.each_operand(&mut |operand| {
+        if let Operand::Path(root @ (Root::Before | Root::After), path) = operand {
+            path.first().into_iter().for_each(|&relation| visit(*root, relation));
+        }
+    });
 }
 
 /// A request is checked twice: first to gather its queries, and then with their answers.

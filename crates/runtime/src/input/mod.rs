@@ -24,7 +24,7 @@ pub(crate) use answers::{Memo, overflow};
 pub(crate) use asker::{Asker, Asking, Frame, Options};
 pub(crate) use effects::{Effects, Overlay};
 pub use externs::{Externs, HostError, IdentitySet, IntoAnswer};
-pub(crate) use inquiry::{Inquiry, Query, RowKey};
+pub(crate) use inquiry::{Inquiry, Query, RowKey, each_relation};
 pub(crate) use layout::{Holder, Layout};
 pub(crate) use linked::Linked;
 pub(crate) use links::{Followed, Linker};

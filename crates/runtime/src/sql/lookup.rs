@@ -6,14 +6,14 @@
 use std::collections::BTreeSet;
 
 use foldhash::HashMap;
-use policy_ir::{Base, Node, Root, at};
+use policy_ir::{Base, Literal, Node, Root, at};
 use serde_json::Value as Json;
 
 use super::ColumnWrite;
 use super::path::Location;
 use super::predicate::fill;
 use super::translator::{Attempt, Culprit, Obstacle, Translator, malformed};
-use crate::input::{Inquiry, Query, RowKey};
+use crate::input::{Inquiry, Query, RowKey, each_relation};
 
 /// The most parts in one run of `UNION ALL`. SQLite takes 500.
 const UNION_RUN: usize = 256;
@@ -111,7 +111,7 @@ impl<'a> Translator<'a> {
     /// The same table with each UUID as the related rows spell it, where a join would not find another spelling.
     fn respelled(&mut self, from: String, alias: &str, number: &str, (root, query): (Root, &Query)) -> Attempt<String> {
         let (fields, mut relations) = (self.schema.fields(self.model.record), BTreeSet::new());
-        query.test.each_path(&mut |start, path| relations.extend(path.first().filter(|_| start == root).copied()));
+        each_relation(&query.test, &mut |start, relation| relations.extend((start == root).then_some(relation)));
         let (mut values, mut is_changed) = (vec![number.to_owned()], false);
         for key in query.keys.iter().filter(|key| key.row == root) {
             let field = at(fields, key.field).ok_or_else(malformed)?;
@@ -142,6 +142,9 @@ impl<'a> Translator<'a> {
     /// A key as its column would store it.
     fn key(&mut self, key: &RowKey) -> Attempt<String> {
         let field = at(self.schema.fields(self.model.record), key.field).ok_or_else(malformed)?;
+        if let Literal::Int(number) = *key.value.literal() {
+            return Ok(self.int_parameter("@", number));
+        }
         let (literal, kept_when) = (Some(key.value.literal()), &Node::FALSE);
         let write = &ColumnWrite { field, json: &Json::Null, literal, kept_when };
         self.new_stored_value(write)?.map_or_else(|| self.scalar_or_json(write), Ok)
