@@ -19,18 +19,24 @@ impl<'a> Translator<'a> {
     pub(super) fn selection(&mut self, node: &Node, purpose: Purpose<'_>) -> Result<String, Obstacle> {
         let is_write = matches!(purpose, Purpose::Changing | Purpose::Updating(_));
         let sees_changes = is_write && self.profile.sees_changed_rows;
-        // A write that reads a snapshot keeps the plain condition. After waiting for another transaction's lock, it
-        // tests the row's new version, but not that of the same row in a subquery.
-        let may_search = matches!(purpose, Purpose::Reading) || sees_changes;
         let is_recursive = self.supplement.definitions.iter().any(|definition| definition.cycle.is_some());
-        let mut conditions: SmallVec<[_; 1]> = match may_search && is_recursive && self.own_key().is_some() {
-            true => self.searches(node)?.into(),
-            false => [self.condition(node)?].into(),
+        let may_search = is_recursive && !matches!(purpose, Purpose::Creating) && self.own_key().is_some();
+        let definition = may_search.then(|| self.as_definition(node)).flatten();
+        let mut conditions: SmallVec<[_; 1]> = match &definition {
+            None if may_search => self.searches(node)?.into(),
+            _ => [self.condition(definition.as_ref().unwrap_or(node))?].into(),
         };
-        if conditions.len() == 1 && !(sees_changes && self.reads_own_table) {
-            return Ok(conditions.remove(0));
+        let is_found_first = conditions.len() > 1 || sees_changes && self.reads_own_table;
+        let selection = match is_found_first {
+            true => self.found_first(&conditions).map_err(|why| Culprit::Statement.because(why))?,
+            false => conditions.remove(0),
+        };
+        // A write that reads a snapshot may wait for another transaction's lock. It then tests the row's new version,
+        // but not that of the same row in a subquery, so it needs the plain condition too.
+        if is_write && !sees_changes && (is_found_first || definition.is_some()) {
+            return Ok(format!("({selection} AND {})", self.condition(node)?));
         }
-        self.found_first(&conditions).map_err(|why| Culprit::Statement.because(why))
+        Ok(selection)
     }
 
     /// The key of the statement's table, if every row has one.
@@ -40,9 +46,6 @@ impl<'a> Translator<'a> {
 
     /// Conditions whose `OR` is this one. There are several only if an index is likely to serve each.
     fn searches(&mut self, node: &Node) -> Result<Vec<String>, Obstacle> {
-        if let Some(definition) = self.as_definition(node) {
-            return Ok(vec![self.condition(&definition)?]);
-        }
         let (mut conditions, mut are_selective) = (Vec::new(), true);
         for alternative in alternatives(node) {
             self.is_selective = false;
