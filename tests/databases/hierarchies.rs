@@ -9,7 +9,7 @@ use crate::grid::object;
 use crate::tables::{self, POSITION, Table, compile};
 use crate::web::Web;
 
-on_every_database!(shapes, keys, writes_do_not_see_their_changes, long_chains, refusals);
+on_every_database!(shapes, keys, writes_do_not_see_their_changes, long_chains, wide_trees, refusals);
 
 const MODELS: &str = "
 user { id: Int?, owned: [folder] by owner_id }
@@ -151,6 +151,39 @@ fn long_chains(database: &mut Database) {
                 assert!(found.unwrap_err().lines().next().unwrap().contains(setting));
             } else {
                 assert_eq!(found.unwrap().len(), expected);
+            }
+        }
+    }
+}
+
+/// The answer is complete or an error, also where one level of a tree outgrows the memory of a temporary table.
+fn wide_trees(database: &mut Database) {
+    const WIDTH: usize = 3_000;
+    let is_mariadb = database.dialect == Dialect::MySql && !database.is_mysql_itself();
+    for of in ["Int", "String", "Uuid"] {
+        let (policy, schema) = &compile(&format!(
+            "model node {{ id: {of} key, above: {of}?, parent: node? by above }}
+             let held = [{{ above: null }}, {{ parent: held }}]
+             allow list on node when held
+             allow read on node unless held"
+        ));
+        let key = |id: usize| if of == "Int" { json!(id) } else { json!(format!("0a000000-0000-4000-8000-{id:012}")) };
+        let row =
+            |id: usize| object(json!({ "id": key(id), "above": (id > 0).then(|| key(id.saturating_sub(WIDTH))) }));
+        tables::create(database, schema, 0);
+        Table::named(schema, "node").fill(database, &Vec::from_iter((0..=2 * WIDTH).map(row)));
+        for (bytes, action, expected) in
+            [16 << 20, 16 << 10].into_iter().flat_map(|bytes| [(bytes, "list", 2 * WIDTH + 1), (bytes, "read", 0)])
+        {
+            if is_mariadb {
+                database.run(&format!("SET max_heap_table_size = {bytes}"));
+            }
+            let filter = policy.anonymous_caller().filter(&policy.action::<Value>("node", action).unwrap()).unwrap();
+            let found = database.push(&format!("SELECT {POSITION} FROM node WHERE "), Pushed::Filter(&filter));
+            if is_mariadb && bytes < 1 << 20 && of != "String" {
+                assert!(found.unwrap_err().lines().next().unwrap().contains("max_heap_table_size"));
+            } else {
+                assert_eq!(found.unwrap().len(), expected, "{action} with {of} keys in {bytes} bytes");
             }
         }
     }

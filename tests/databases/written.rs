@@ -53,7 +53,7 @@ fn common_filters_stay_short_and_can_use_an_index() {
         texts("{ tenant: user.tenant }"),
         [
             r#"("pages"."tenant"::text = $1 AND COALESCE("pages"."tenant"::text COLLATE "C" = $2, FALSE))"#,
-            "(`pages`.`tenant` = ? AND CAST(CONVERT(`pages`.`tenant` USING utf8mb4) AS BINARY) = ?)",
+            "(`pages`.`tenant` = CONCAT(?) AND CAST(CONVERT(`pages`.`tenant` USING utf8mb4) AS BINARY) = ?)",
             r#"("pages"."tenant" = ? AND ("pages"."tenant" || '') = ?)"#,
         ]
     );

@@ -11,7 +11,7 @@ use policy_ir::{Apply, Node};
 use super::compare::SqlValue;
 use super::lookup::StandIn;
 use super::predicate::Predicate;
-use super::recursion::{Cycle, Direction, Member, Query, Recursion, column_names};
+use super::recursion::{Cycle, Direction, Member, Query, Recursion};
 use super::steps::steps;
 use super::subquery::Subquery;
 use super::translator::{Attempt, Translator, malformed};
@@ -32,7 +32,7 @@ impl<'a> Translator<'a> {
             format!("{}, {}", sql.recursive_values(&start, from), sql.recursive_row(cycle, member, reached))
         };
         let seeds = Query { values: row(self, Some(&key), member, &key), source: self.rows_around(stand_ins)? };
-        let columns = column_names(start.iter().chain(cycle.members.iter().flat_map(|member| &member.key)));
+        let columns = start.iter().chain(cycle.members.iter().flat_map(|member| &member.key));
         let mut recursion = Recursion { starts: vec![seeds], ..Recursion::new(name, columns) };
 
         let (outer_row, outer_subqueries) = (self.row.clone(), mem::take(&mut self.subqueries));

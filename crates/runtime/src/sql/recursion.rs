@@ -34,6 +34,8 @@ pub(super) struct Query {
 pub(super) struct Recursion {
     pub(super) name: String,
     pub(super) columns: String,
+    /// Of the keys in those columns.
+    pub(super) types: Vec<SqlType>,
     pub(super) starts: Vec<Query>,
     /// They give no rows, but have the types of what steps give, for a database that would cut that to fit the starts.
     pub(super) samples: Vec<Query>,
@@ -41,20 +43,18 @@ pub(super) struct Recursion {
 }
 
 impl Recursion {
-    pub(super) fn new(name: &str, columns: String) -> Recursion {
-        Recursion { name: name.to_owned(), columns, starts: Vec::new(), samples: Vec::new(), steps: Vec::new() }
+    /// A table without queries, whose columns hold these values.
+    pub(super) fn new<'v>(name: &str, values: impl Iterator<Item = &'v SqlValue>) -> Recursion {
+        let (mut columns, mut types) = (Vec::new(), Vec::new());
+        for value in values {
+            let column = value.raw().rsplit('.').next().unwrap_or_default();
+            columns.push(column.to_owned());
+            columns.extend((value.of == SqlType::Text).then(|| format!("exact_{column}")));
+            types.push(value.of);
+        }
+        let (starts, samples, steps) = Default::default();
+        Recursion { name: name.to_owned(), columns: columns.join(", "), types, starts, samples, steps }
     }
-}
-
-/// The columns of a recursive table that holds these values.
-pub(super) fn column_names<'v>(values: impl Iterator<Item = &'v SqlValue>) -> String {
-    let mut columns = Vec::new();
-    for value in values {
-        let column = value.raw().rsplit('.').next().unwrap_or_default();
-        columns.push(column.to_owned());
-        columns.extend((value.of == SqlType::Text).then(|| format!("exact_{column}")));
-    }
-    columns.join(", ")
 }
 
 /// How a query comes to a member's rows.
@@ -215,7 +215,7 @@ impl<'a> Translator<'a> {
 
     fn recursion(&mut self, cycle: &Cycle<'a>) -> Attempt<Recursion> {
         let is_in_cycle = |apply: &Apply| cycle.member(apply).is_some();
-        let mut recursion = Recursion::new(&cycle.name, column_names(cycle.members.iter().flat_map(|it| &it.key)));
+        let mut recursion = Recursion::new(&cycle.name, cycle.members.iter().flat_map(|it| &it.key));
         for member in &cycle.members {
             self.doubt_null_keys(member.model)?;
             let steps = steps(member.body, false, &is_in_cycle, &mut self.origin)?;

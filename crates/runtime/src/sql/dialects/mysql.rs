@@ -21,6 +21,8 @@ pub(in crate::sql) struct MySql;
 
 /// The longest text in a list that travels as JSON. The server builds no lookup table of longer values.
 const PACKED_BYTES: usize = 500;
+/// The memory that a `Uuid` or an `Ip` can take in a temporary table, which is that of a `VARCHAR(255)`.
+const KEY_TEXT_BYTES: usize = 1_024;
 /// Text as characters that equal only themselves.
 const CHARACTERS: Template = "CONVERT(@ USING utf8mb4) COLLATE utf8mb4_bin";
 
@@ -303,9 +305,15 @@ impl Syntax for MySql {
     }
 
     fn search(&self, sql: &mut Translator<'_>, column: &SqlValue, constants: &[Literal]) -> Attempt<Option<Predicate>> {
+        let is_ascii = constants.iter().filter_map(text_of).all(str::is_ascii);
         let lookup = match column.of {
             Text if !sql.can_list(constants.len()) => return Ok(None),
-            Text if constants.iter().filter_map(text_of).all(str::is_ascii) => sql.look_up(column, constants)?,
+            // Beside a column of numbers, MySQL would take a bare parameter for a number, and then put it in the column's
+            // place in the exact test too. "10x" would so equal 10.
+            Text if is_ascii && constants.len() == 1 && column.column.is_none() => {
+                sql.among_cast(&column.text, Text, constants, ["CONCAT(", ")"])?
+            }
+            Text if is_ascii => sql.look_up(column, constants)?,
             // The server refuses text that the column's character set lacks, unless told to convert the column.
             Text => {
                 let texts = constants.iter().map(|text| sql.bind(String::new(), CHARACTERS, text.clone()));
@@ -382,15 +390,29 @@ impl Syntax for MySql {
         }
     }
 
-    /// MySQL fails at its limit on iterations, but MariaDB just stops. So in comments that only MariaDB runs, each row
-    /// counts its steps and fails the statement at the limit, and `CYCLE` keeps that count out of the test for repeats.
-    fn with_recursive(&self, Recursion { name, columns, starts, samples, steps }: &Recursion) -> String {
-        let counted =
-            |depth: &str| format!(", 0 /*M! + {depth} + (EXP(({depth} >= @@max_recursive_iterations) * 1000) < 0) */");
+    /// MariaDB leaves rows out in silence in two ways, which the comments guard against. MySQL skips those.
+    ///
+    /// It just stops at its limit on iterations. So each row counts its steps and fails the statement at the limit, and
+    /// `CYCLE` keeps that count out of the test for repeats.
+    ///
+    /// And if the rows of one iteration outgrow memory, it loses one as it moves them to disk. So each query fails before
+    /// it has filled its share. Text may be too wide for that, and a long column then keeps them on disk from the start.
+    fn with_recursive(&self, Recursion { name, columns, types, starts, samples, steps }: &Recursion) -> String {
+        let row_bytes: usize = types.iter().map(|of| if matches!(of, Uuid | Ip) { KEY_TEXT_BYTES } else { 32 }).sum();
+        let bytes = (row_bytes + 32) * starts.len().max(steps.len());
+        let is_full = format!("LEAST(@@tmp_memory_table_size, @@max_heap_table_size) BETWEEN 1 AND ROWNUM() * {bytes}");
+        let (long_column, guard) = match types.contains(&Text) {
+            true => (" /*M! , on_disk */", ", CAST('' AS CHAR(70000))".to_owned()),
+            false => ("", format!(" + (EXP(({is_full}) * 1000) < 0)")),
+        };
+        let counted = |depth: &str| {
+            format!(", 0 /*M! + {depth} + (EXP(({depth} >= @@max_recursive_iterations) * 1000) < 0){guard} */")
+        };
         let (starts, steps) =
             (union(starts.iter().chain(samples), &counted("0")), union(steps, &counted(&format!("{name}.depth + 1"))));
         format!(
-            "WITH RECURSIVE {name} ({columns}, depth) AS ({starts} UNION {steps}) /*M! CYCLE {columns} RESTRICT */ "
+            "WITH RECURSIVE {name} ({columns}, depth{long_column}) AS ({starts} UNION {steps}) \
+             /*M! CYCLE {columns} RESTRICT */ "
         )
     }
 }
