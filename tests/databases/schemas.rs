@@ -4,10 +4,11 @@ use policy_import::{SqlSchema, read_sql};
 use policy_ir::catalog::Engine;
 use policy_runtime::{Dialect, ErrorKind, Policy};
 
-use crate::database::Database;
+use crate::database::{Database, Pushed};
 
 on_every_database!(
     every_type_is_imported_as_it_is,
+    what_fits_a_column_filters_it_rightly,
     migrations_end_as_on_the_database,
     random_migrations_do_too,
     a_drifted_table_fails_at_start_up
@@ -132,6 +133,46 @@ fn every_type_is_imported_as_it_is(database: &mut Database) {
         let found = codes(database, &schema, &format!("enum E {{ a, b }}\nmodel item {{ {} }}", fields.join(", ")));
         assert!(found.iter().any(|code| code.starts_with("E0604")), "{declaration}");
     }
+}
+
+fn what_fits_a_column_filters_it_rightly(database: &mut Database) {
+    let (start, types) = column_types(database);
+    let (mut tried, mut wrong) = (0, Vec::new());
+    for (index, of) in types.into_iter().enumerate() {
+        let table = format!("CREATE TABLE t{index} (id varchar(9), c {of})");
+        database.run(&format!("{} {table}", if index == 0 { start } else { "" }));
+        let schema = read(database, &format!("{start} {table}"));
+        for [declaration, other, value, test] in declarations() {
+            let model = format!("enum E {{ a, b }}\nmodel item table \"t{index}\" {{ c: {declaration} }}\n");
+            if compile(&model).differences(schema.catalog()).iter().any(|difference| difference.code == "E0604") {
+                continue;
+            }
+            let values = match database.dialect {
+                Dialect::Postgres => {
+                    [other, value].map(|it| it.replace('[', "{").replace(']', "}").replace("x'", "'\\x"))
+                }
+                _ => [other, value],
+            };
+            // A narrow or computed column refuses some of the values.
+            database.run(&format!("DELETE FROM t{index}"));
+            let insert = format!("INSERT INTO t{index} (id, c) VALUES ('other', {}), ('it', {})", values[0], values[1]);
+            if database.query(&insert, &[]).is_err() {
+                continue;
+            }
+            tried += 1;
+            for (rules, expected) in
+                [("allow list on item when", "it"), ("allow list on item\ndeny list on item when", "other")]
+            {
+                let policy = compile(&format!("{model}{rules} {{ c: {test} }}"));
+                let filter = policy.anonymous_caller().filter(&policy.action("item", "list").unwrap()).unwrap();
+                let found = database.push(&format!("SELECT id FROM t{index} WHERE "), Pushed::Filter(&filter));
+                wrong.extend(
+                    (found != Ok(vec![expected.to_owned()])).then(|| format!("{declaration} on {of}: {found:.200?}")),
+                );
+            }
+        }
+    }
+    assert!(wrong.is_empty() && tried > 50, "of {tried}:\n{}", wrong.join("\n"));
 }
 
 fn migrations_end_as_on_the_database(database: &mut Database) {
