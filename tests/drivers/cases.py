@@ -167,6 +167,44 @@ def scalar_table(scalar: Scalar) -> Table:
     return Table(of, columns, rows, list(scalar_cases(scalar)), f"one: {of}?, many: [{of}]", declarations)
 
 
+def stored_table(of: str, postgres: str, mysql: str, values: dict[Any, Any]) -> Table:
+    """A column in a declared form. `values` maps each value to what the column holds for it."""
+    columns = {"id": ID, "value": Column("value", of, (postgres, mysql, ""))}
+    rows = [{"id": key, "value": held} for key, held in enumerate([*values.values(), None])]
+    name, _, form = of.partition("? stored ")
+    scalar = next(scalar for scalar in SCALARS if scalar.of == name)
+    operators = ["_eq", "_neq", "_gt"] if scalar.is_ordered else ["_eq", "_neq"]
+    cases = [Case(f"{{ value: {{ {by}: user.one }} }}", {"one": value}) for by in operators for value in values]
+    for many in list(values)[1:], list(values)[:1] + scalar.filler:
+        cases.append(Case("{ value: { _in: user.many } }", {"many": many}))
+    cases += [Case("{ id: { _neq: 1 } }", {}, {"value": value}) for value in values]
+    user = f"one: {name}?, many: [{name}]"
+    return Table(f"stored {form.split()[0]}", columns, rows, cases, user, "enum Level ordered { low, high }")
+
+
+def stored_tables() -> list[Table]:
+    uuids = ["12345678-0000-4000-8000-000000000000", "abcdef01-2345-4678-89ab-cdef01234567"]
+    digits = {uuid: uuid.replace("-", "") for uuid in uuids}
+    seconds = {"2026-03-31T12:00:00Z": 1_774_958_400, "1969-12-31T23:59:59Z": -1, "infinity": 2**63 - 1}
+    milliseconds = {"2026-03-31T12:00:00.001Z": 1_774_958_400_001, "1969-12-31T23:59:59Z": -1000}
+
+    def same(*values: Any) -> dict[Any, Any]:
+        return {value: value for value in values}
+
+    return [
+        stored_table("String? stored padded", "char(8)", "CHAR(8)", same("a", "A", "%s")),
+        stored_table("String? stored citext", "citext", "TEXT", same("a", "A", "%s")),
+        stored_table('Level? stored enum "level%"', '"level%"', "ENUM('low', 'high')", same("low", "high")),
+        stored_table("Float? stored single", "real", "FLOAT", same(0.5, -3.0, 2.0**20)),
+        stored_table("Timestamp? stored zoneless", "timestamp", "DATETIME(6)", same(*TIMES)),
+        stored_table("Timestamp? stored seconds", "bigint", "BIGINT", seconds),
+        stored_table("Timestamp? stored milliseconds", "bigint", "BIGINT", milliseconds),
+        stored_table("Uuid? stored bytes", "bytea", "BINARY(16)", digits),
+        stored_table("Uuid? stored hex", "text", "CHAR(32)", digits),
+        stored_table("Uuid? stored text", "text", "CHAR(36)", same(*uuids)),
+    ]
+
+
 def mixed_table() -> Table:
     """Constants of another type than the column's, arithmetic and counts."""
     columns = {
@@ -261,6 +299,7 @@ def document_table() -> Table:
 def tables() -> list[Table]:
     return [
         *map(scalar_table, SCALARS),
+        *stored_tables(),
         mixed_table(),
         document_table(),
         hierarchy_table("percent 100%", "%s %% %(a)s", "$1 :a 'é\" `"),

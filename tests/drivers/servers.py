@@ -39,7 +39,9 @@ class Server:
         self.execute(f"DELETE FROM {name}")
         escaped = name.replace("%", "%%")
         if self.dialect == "postgres":
-            records = json.dumps([{column.name: row[key] for key, column in table.columns.items()} for row in rows])
+            records = json.dumps(
+                [{it.name: self.stored(row[key], it.of) for key, it in table.columns.items()} for row in rows]
+            )
             self.execute(f"INSERT INTO {escaped} SELECT * FROM json_populate_recordset(NULL::{escaped}, %s)", [records])
             return
         name, mark = (escaped, "%s") if self.dialect == "mysql" else (name, "?")
@@ -48,9 +50,11 @@ class Server:
         self.execute(f"INSERT INTO {name} VALUES {marks}", values)
 
     def stored(self, value: Any, of: str) -> Any:
-        if isinstance(value, list | dict):
+        if isinstance(value, str) and of.endswith("stored bytes"):
+            return f"\\x{value}" if self.dialect == "postgres" else bytes.fromhex(value)
+        if isinstance(value, list | dict) and self.dialect != "postgres":
             return json.dumps(value)
-        if value is not None and of == "Timestamp?" and self.dialect == "mysql":
+        if isinstance(value, str) and of.startswith("Timestamp") and self.dialect == "mysql":
             return value.removesuffix("Z")
         return value
 
@@ -77,8 +81,10 @@ def open_servers(folder: Path) -> list[Server]:
     file = str(folder / "tables.sqlite")
     sqlite = sqlite3.connect(file, isolation_level=None)
     sqlite.execute("PRAGMA synchronous = OFF")
+    postgres = psycopg.connect(host=host, user="postgres", autocommit=True)
+    postgres.execute("""CREATE EXTENSION citext; CREATE TYPE "level%" AS ENUM ('low', 'high')""")
     return [
-        Server("postgres", host, psycopg.connect(host=host, user="postgres", autocommit=True)),
+        Server("postgres", host, postgres),
         Server("mysql", socket, pymysql.connect(unix_socket=socket, user="root", database="policy", autocommit=True)),
         Server("sqlite", file, sqlite),
     ]
