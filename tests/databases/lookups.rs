@@ -142,7 +142,7 @@ fn random_writes(database: &mut Database) {
     let (mut seed, mut tally) = (setting("POLICY_SQL_SEED", 0), BTreeMap::<_, usize>::new());
     while tally.values().sum::<usize>() < wanted {
         let random = &mut Generator::new(seed as u64, options(database.dialect, seed));
-        let models = random.schema();
+        let models = if seed.is_multiple_of(3) { random.schema() } else { random.stored_schema() };
         let (contents, mut is_filled) = (random.tables(&models, ROWS), false);
         for _ in 0..10 {
             let written = random.policy(&models);

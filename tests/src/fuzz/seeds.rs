@@ -47,7 +47,7 @@ fn sources() -> Vec<Vec<u8>> {
         files("examples").into_iter().filter(|path| path.extension().is_some_and(|ending| ending == "policy"));
     let random = (0..10).map(|seed| {
         let mut random = Generator::new(seed, Options::ALL);
-        let schema = random.schema();
+        let schema = random.stored_schema();
         random.policy(&schema).source()
     });
     let written = cases::all().into_iter().map(|case| case.source).chain(random).map(String::into_bytes);
