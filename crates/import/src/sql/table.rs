@@ -26,9 +26,11 @@ fn made_up_name(table: &Table, columns: &[String], label: &str, is_mysql: bool) 
     let names = table.indexes.iter().map(|index| &index.name).chain(table.foreign_keys.iter().map(|key| &key.name));
     let (taken, table): (HashSet<&String>, _) = (names.collect(), &table.name.name);
     let (first, all) = (columns.first().map_or("", String::as_str), columns.join("_"));
+    let prefix = format!("{table}_ibfk_");
+    let last = taken.iter().filter_map(|name| name.strip_prefix(&prefix)?.parse::<u16>().ok()).max().unwrap_or(0);
     let name = |count: usize| match (is_mysql, label, count) {
         (true, "pkey", 0) => "PRIMARY".to_owned(),
-        (true, "fkey", _) => format!("{table}_ibfk_{}", count + 1),
+        (true, "fkey", _) => format!("{prefix}{}", usize::from(last) + count + 1),
         (true, _, 0) => first.to_owned(),
         (true, ..) => format!("{first}_{}", count + 1),
         (false, "pkey", 0) => postgres_name(table, "", label),
@@ -118,8 +120,15 @@ impl Replay {
         if kind == TableKind::Unlisted {
             table.kind = kind;
         }
-        let copy = |Index { kind, columns, .. }| Change::Constrain(Constraint::Index { name: None, kind, columns });
-        indexes.into_iter().filter(|_| with_indexes).try_for_each(|index| self.change(number, copy(index), ""))
+        for Index { name, kind, columns } in indexes.into_iter().filter(|_| with_indexes) {
+            // MySQL keeps the names, and PostgreSQL makes up new ones.
+            let kept = self.is(Engine::MySql).then(|| name.clone());
+            self.change(number, Change::Constrain(Constraint::Index { name: kept, kind, columns }), "")?;
+            if self.stand_ins.contains(&(from, name.clone())) {
+                self.stand_ins.insert((number, name));
+            }
+        }
+        Ok(())
     }
 
     fn position(&self, number: usize, name: &str) -> Option<usize> {
@@ -221,7 +230,7 @@ impl Replay {
                 || (is_mysql && !index.columns.is_empty())
         });
         let table = table.name.clone();
-        let are_kept = self.is(Engine::Sqlite);
+        let are_kept = !self.is(Engine::Postgres);
         self.revise_references(&table, |key| are_kept || !key.referred.contains(&name))
     }
 
