@@ -2,14 +2,25 @@
 
 use std::sync::{Arc, Mutex};
 
-use policy_runtime::{ErrorKind, Policy, Record, Refusal, RuleStatus, Verdict};
+use policy_runtime::{Dialect, ErrorKind, Policy, Record, Refusal, RuleStatus, Verdict};
 use serde_json::{Value, json};
 
 use crate::database::Database;
 use crate::tables::compile;
 use crate::web::Web;
 
-on_every_database!(structs, any_driver, new_keys, large_pages, failures);
+on_every_database!(
+    structs,
+    any_driver,
+    new_keys,
+    stored_keys,
+    composite_keys,
+    uuids_in_any_case,
+    upserts_and_owners,
+    long_ascents,
+    large_pages,
+    failures
+);
 
 const MODELS: &str = r#"
 user { id: Int?, home: String? }
@@ -139,6 +150,120 @@ fn new_keys(database: &mut Database) {
     assert!(created(user.clone(), "folder", json!({ "id": "n" })).unwrap_err().1.contains("give it as null"));
     let supplied = json!({ "id": "n", "parent_id": "ccc", "parent": { "id": "ccc", "frozen": false } });
     assert_eq!(created(user, "folder", supplied).unwrap_err().0, 400);
+}
+
+/// The folder has been deleted since the file was loaded, or a foreign key found it under a loose collation.
+fn stored_keys(database: &mut Database) {
+    for rules in [
+        "allow read on file\ndeny read on file when { folder.frozen: true }",
+        "allow read on file when { folder.owner_id: { _neq: 9 } }",
+        "allow read on file when { folder.parent_id: null }",
+        "let cold = [{ frozen: true }, { parent: cold }]\nallow read on file unless { folder: cold }",
+    ] {
+        let policy = policy(database, rules);
+        let (caller, read) = (policy.anonymous_caller(), policy.plain_action("file", "read").unwrap());
+        let mut shown = |folder| database.fetch(caller.via_database().read(&read, &file(folder, "text"))).map(drop);
+        assert!(shown("a").is_ok(), "{rules}");
+        assert!(matches!(shown("ccc"), Err(Refusal::Denied(_))), "{rules}");
+        assert_eq!(["CCC", "gone"].map(|folder| kind_of(shown(folder))), [Some(ErrorKind::Data); 2], "{rules}");
+    }
+}
+
+fn composite_keys(database: &mut Database) {
+    let models = "model plan { org: Int key, code: Int key, premium: Bool }
+                  model seat { id: Int key, org: Int?, code: Int?, plan: plan? by [org, code] }";
+    let plans = [1, 2, 3].map(|code| json!({ "org": 1, "code": code, "premium": code == 3 }));
+    Web::new(database, 0, models, &json!({ "plan": plans, "seat": [] }));
+    let rules = "allow update on seat\ndeny update on seat when { after.plan.premium: true }\nreadonly org on seat";
+    let policy = compile(&format!("{models}\n{rules}")).0;
+    let (caller, update) = (policy.anonymous_caller(), policy.action("seat", "update").unwrap());
+    let seat = |code: Value| json!({ "id": 1, "org": 1, "code": code });
+    let mut patched = |patch| database.fetch(caller.via_database().patch(&update, &seat(1.into()), patch));
+    assert_eq!(patched(json!({ "code": 2 })).unwrap(), seat(2.into()));
+    assert_eq!(patched(json!({ "code": null })).unwrap(), seat(Value::Null));
+    assert_eq!(patched(json!({ "org": null })).unwrap(), seat(1.into()));
+    assert_eq!(patched(json!({ "code": 3 })).unwrap_err().status(), 403);
+    // With its `org` put back, the seat would be on the premium plan.
+    for org in [json!(2), Value::Null] {
+        assert_eq!(kind_of(patched(json!({ "org": org, "code": 3 }))), Some(ErrorKind::Input), "{org}");
+    }
+}
+
+fn uuids_in_any_case(database: &mut Database) {
+    let (form, of, invisible) = match database.dialect {
+        Dialect::Postgres => ("stored text", "text", ""),
+        Dialect::MySql => ("", "CHAR(36) COLLATE utf8mb4_bin", "INVISIBLE"),
+        _ => ("", "TEXT", ""),
+    };
+    database.run(&format!(
+        "CREATE TABLE org (id {of} {invisible}, locked BOOLEAN); CREATE TABLE ban (org_id {of}, user_id INTEGER)"
+    ));
+    let ids = ["aa", "BB", "cC", "Dd"].map(|start| format!("{start}000000-0000-4000-8000-000000000000"));
+    for id in &ids[..3] {
+        database
+            .run(&format!("INSERT INTO org (id, locked) VALUES ('{id}', TRUE); INSERT INTO ban VALUES ('{id}', 1)"));
+    }
+    database.run(&format!("INSERT INTO org (id, locked) VALUES ('{}', FALSE)", ids[3]));
+    let (policy, _) = compile(&format!(
+        "model org {{ id: Uuid key {form}, locked: Bool, bans: [ban] by org_id }}
+         model ban {{ org_id: Uuid {form}, user_id: Int, org: org by org_id }}
+         allow read on org, ban
+         deny read on org when {{ bans: {{ _some: {{ user_id: 1 }} }} }}
+         deny read on ban when {{ org.locked: true }}"
+    ));
+    for (model, key) in [("org", "id"), ("ban", "org_id")] {
+        let (caller, read) = (policy.anonymous_caller(), policy.action(model, "read").unwrap());
+        let page = ids.each_ref().map(|id| json!({ key: id }));
+        assert_eq!(json!(database.fetch(caller.via_database().readable(&read, &page)).unwrap()), json!([page[3]]));
+    }
+}
+
+fn upserts_and_owners(database: &mut Database) {
+    #[derive(Clone, Debug, Record)]
+    struct Board {
+        id: i64,
+        owner_id: i64,
+    }
+    let models = "user { id: Int? }
+                  model seat { board_id: Int, user_id: Int }
+                  model board { id: Int key, owner_id: Int, seats: [seat] by board_id, owner owner_id }";
+    Web::new(database, 0, models, &json!({ "seat": [{ "board_id": 1, "user_id": 7 }], "board": [] }));
+    let rules = r#"action save: upsert
+                   acl { all: "model:board:update:own:1" }
+                   allow chown, save on board when { seats: { _some: { user_id: user.id } } }
+                   allow read on board unless { seats: { _some: { user_id: user.id } } }"#;
+    let (policy, user) = (compile(&format!("{models}\n{rules}")).0, json!({ "id": 7 }));
+    let [read, update, save] = ["read", "update", "save"].map(|it| policy.plain_action("board", it).unwrap());
+    let caller = policy.caller(&user).unwrap();
+    for (id, has_seat) in [(1, true), (2, false)] {
+        let (via, board, handover) = (caller.via_database(), Board { id, owner_id: 7 }, json!({ "owner_id": 8 }));
+        assert_eq!(database.fetch(via.patch(&update, &board, handover.clone())).is_ok(), has_seat);
+        assert_eq!(database.fetch(via.patch(&save, &board, handover.clone())).is_ok(), has_seat);
+        assert_eq!(database.fetch(via.create(&save, board.clone())).is_ok(), has_seat);
+        // A list that the struct lacks is not an empty one.
+        assert_eq!(kind_of(caller.read(&read, &board)), Some(ErrorKind::Data));
+        assert_eq!(kind_of(caller.patch(&update, &board, handover)), Some(ErrorKind::Data));
+        assert!(caller.filter(&read).unwrap().matches(&board).is_err());
+    }
+}
+
+/// A limit on recursion fails the lookup, and does not hide the far row that denies.
+fn long_ascents(database: &mut Database) {
+    let models = "model node { id: Int key, above: Int?, parent: node? by above }";
+    let nodes = Value::from_iter((0..50).map(|id| json!({ "id": id, "above": (id > 0).then_some(id - 1) })));
+    Web::new(database, 0, models, &json!({ "node": nodes }));
+    let policy =
+        compile(&format!("{models}\nlet held = [{{ id: 0 }}, {{ parent: held }}]\nallow read on node unless held")).0;
+    let (caller, read) = (policy.anonymous_caller(), policy.action("node", "read").unwrap());
+    let setting = if database.is_mysql_itself() { "cte_max_recursion_depth" } else { "max_recursive_iterations" };
+    for limit in [0, 1, 47, 60] {
+        let is_limited = database.dialect == Dialect::MySql;
+        if is_limited {
+            database.run(&format!("SET {setting} = {limit}"));
+        }
+        let status = database.fetch(caller.via_database().read(&read, &nodes[49])).unwrap_err().status();
+        assert_eq!(status, if is_limited && limit < 50 { 500 } else { 401 }, "{limit}");
+    }
 }
 
 /// More rows, and more different tests, than SQLite takes in one `UNION`.

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use policy_ir::{Constant, Error, Field, FieldSet, Literal, Node, Operand, Origin, Root, at, same, ticks};
+use policy_ir::{Constant, Error, ErrorKind, Field, FieldSet, Literal, Node, Operand, Origin, Root, at, same, ticks};
 use smallvec::SmallVec;
 
 use super::Checker;
@@ -10,7 +10,7 @@ use crate::fold::Folder;
 use crate::graph::Source;
 use crate::input::{Effects, Frame, Inquiry, Overlay, Query, RowKey, View, each_relation};
 use crate::machine::Signals;
-use crate::plan::{Form, Kind};
+use crate::plan::{Form, Kind, Wanted};
 
 /// A signal of the checker's code, as a condition on related rows.
 struct Signal {
@@ -28,6 +28,8 @@ struct Inquirer<'i> {
     new: View<'i>,
     /// The relations that were asked about with the new row's keys.
     moved: FieldSet,
+    /// The stored row's relations of which a query [must find the rows](Query::must_find_rows).
+    relied_on: FieldSet,
 }
 
 impl Checker {
@@ -49,33 +51,34 @@ impl Checker {
         let signals = self.folded_assignments(&mut folder).and_then(|_| self.signals(&mut folder));
         inquiry.supplement = folder.supplement();
 
-        let mut inquirer =
-            Inquirer { inquiry, fields, stored: frame.stored, new: new.view(), moved: FieldSet::default() };
+        let (moved, relied_on) = Default::default();
+        let mut inquirer = Inquirer { inquiry, fields, stored: frame.stored, new: new.view(), moved, relied_on };
         for Signal { number, holds, is_denying } in signals? {
             raised.insert_if(number, inquirer.holds(holds, is_denying)?);
         }
-        let misfit = inquirer.misfit(&self.kept(&*raised))?;
+        let fault = inquirer.fault_of_keys(&self.plan.mentions.new, &self.kept(&*raised))?;
         // A refusal comes first, so that it does not tell which rows there are.
         let first = raised.first_from(self.first_finding).and_then(|signal| self.finding(signal));
-        misfit.filter(|_| first.is_some_and(|finding| finding.kind == Kind::Allow)).map_or(Ok(()), Err)
+        fault.filter(|_| first.is_some_and(|finding| finding.kind == Kind::Allow)).map_or(Ok(()), Err)
     }
 
     /// The signals that may be raised, less those that would need the database and cannot change the answer.
     fn signals(&self, folder: &mut Folder<'_>) -> Result<Vec<Signal>, Error> {
-        let (plan, mut signals, mut last_word) = (&self.plan, Vec::new(), None);
+        // The first finding that holds is the decision, so none matters after one that is sure to.
+        let (plan, mut signals, mut first_sure) = (&self.plan, Vec::new(), None);
         for (number, finding) in (self.first_finding..).zip(&plan.findings) {
             let holds = folder.fold(finding.holds)?;
-            let is_sure = holds == Node::TRUE;
-            if is_sure && last_word.is_none() && finding.kind != Kind::Hidden {
-                last_word = Some(finding.kind);
-                // One sure grant is enough.
+            let (is_sure, may_decide) = (holds == Node::TRUE, first_sure.is_none() && finding.kind != Kind::Hidden);
+            if is_sure && may_decide {
+                first_sure = Some(finding.kind);
+                // Beside a sure grant, the earlier grants need not be asked about.
                 signals.retain(|earlier: &Signal| earlier.is_denying);
             }
-            if is_sure || holds != Node::FALSE && last_word.is_none() && finding.kind != Kind::Hidden {
+            if is_sure || may_decide && holds != Node::FALSE {
                 signals.push(Signal { number, holds, is_denying: finding.kind != Kind::Allow });
             }
         }
-        let is_refused = last_word.is_some_and(|kind| kind != Kind::Allow);
+        let is_refused = first_sure.is_some_and(|kind| kind != Kind::Allow);
         // A write has a finding for each withheld field that it touches, and needs no mask.
         let unused = if plan.topic.form == Form::Stored { 0 } else { plan.withheld.len() };
         for (number, (holds, _)) in (0..).zip(plan.withheld.iter().chain(&plan.kept)).skip(unused) {
@@ -95,8 +98,13 @@ impl Inquirer<'_> {
             Node::And(parts) => self.count(parts, is_denying, false)? == 0,
             Node::Or(parts) => self.count(parts, is_denying, true)? > 0,
             test => {
-                let keys = self.keys(&test);
-                self.inquiry.ask(Query { test, is_denying, keys })?
+                let query = Query { keys: self.keys(&test), test, is_denying };
+                each_relation(&query.test, &mut |root, relation| match root {
+                    Root::After => self.moved.insert(Some(relation)),
+                    _ if query.must_find_rows() => self.relied_on.insert(Some(relation)),
+                    _ => {}
+                });
+                self.inquiry.ask(query)?
             }
         })
     }
@@ -106,45 +114,53 @@ impl Inquirer<'_> {
         parts.into_iter().map(|part| Ok(usize::from(self.holds(part, is_denying)? == value))).sum()
     }
 
-    fn keys(&mut self, test: &Node) -> Vec<RowKey> {
+    fn keys(&self, test: &Node) -> Vec<RowKey> {
         let mut columns = SmallVec::<[_; 4]>::new();
         each_relation(test, &mut |root, relation| {
             columns.extend(Field::columns_of(self.fields, relation).map(|column| (root == Root::After, column)));
-            if root == Root::After {
-                self.moved.insert(Some(relation));
-            }
         });
         columns.sort_unstable();
         columns.dedup();
         let key = |(is_new, field)| {
             let (row, view) = if is_new { (Root::After, self.new) } else { (Root::Before, self.stored) };
-            let (held, codec) = (view.value(field), at(self.fields, field).and_then(Field::codec));
-            let value = Literal::from_value(codec.map_or(held, |codec| codec.decode(held)));
-            RowKey { row, field, value: Constant::new(value.unwrap_or(Literal::Null)) }
+            RowKey { row, field, value: Constant::new(Literal::from_value(view.value(field)).unwrap_or(Literal::Null)) }
         };
         columns.into_iter().map(key).collect()
     }
 
-    /// The error of a write whose new row would not lead to the rows that the rules were judged on.
-    fn misfit(&mut self, kept: &FieldSet) -> Result<Option<Error>, Error> {
-        let (fields, mut misfit) = (self.fields, None);
+    /// The error, if the row's keys do not lead to the rows that the rules were judged on. `read` is what the rules
+    /// read of the new row, and `kept` what `readonly` keeps.
+    fn fault_of_keys(&mut self, read: &Wanted, kept: &FieldSet) -> Result<Option<Error>, Error> {
+        let (fields, mut fault) = (self.fields, None);
         for (index, field) in (0..).zip(fields) {
-            let Some(relation) = field.relation.as_ref().filter(|_| self.moved.contains(Some(index))) else { continue };
+            let Some(relation) = &field.relation else { continue };
+            let (has_moved, is_relied_on) = (self.moved.contains(Some(index)), self.relied_on.contains(Some(index)));
             // Rules that deny would pass over a row that is not there, or that only a loose collation finds.
-            let is_null = Node::is_null(Operand::path(Root::After, &[index]), Origin::default());
-            let is_absent = !field.of.is_list() && !relation.may_lack && self.holds(is_null, true)?;
-            let is_put_back =
-                |&column: &u32| kept.contains(Some(column)) && !same(self.stored.value(column), self.new.value(column));
+            let mut is_absent = |root| {
+                let is_null = Node::is_null(Operand::path(root, &[index]), Origin::default());
+                Ok::<_, Error>(!field.of.is_list() && !relation.may_lack && self.holds(is_null, true)?)
+            };
+            let (lacks_stored, lacks_new) =
+                (is_relied_on && is_absent(Root::Before)?, has_moved && is_absent(Root::After)?);
+            // The rules saw the key as it was sent. With a null in it, they saw no related row and asked about none.
+            let is_put_back = |&column: &u32| {
+                let sent = self.new.value(column);
+                let was_judged = has_moved || sent.is_null() && read.get(index).is_some();
+                was_judged && kept.contains(Some(column)) && !same(self.stored.value(column), sent)
+            };
             let mut columns = Field::columns_of(fields, index);
-            let (column, why) = match (columns.clone().find(is_put_back), columns.next()) {
+            let (column, kind, why) = match (columns.clone().find(is_put_back), columns.next()) {
+                (_, Some(column)) if lacks_stored => (column, ErrorKind::Data, "of the stored row names no row for"),
                 _ if kept.contains(Some(index)) => continue,
-                (Some(column), _) => (column, "is read-only, so it must keep its value in the key of"),
-                (None, Some(column)) if is_absent => (column, "names no row for"),
+                (Some(column), _) => {
+                    (column, ErrorKind::Input, "is read-only, so it must keep its value in the key of")
+                }
+                (None, Some(column)) if lacks_new => (column, ErrorKind::Input, "names no row for"),
                 _ => continue,
             };
             let column = ticks(at(fields, column).map_or("", |column| &column.name));
-            misfit.get_or_insert(Error::input(format!("{column} {why} {}", ticks(&field.name))));
+            fault.get_or_insert(Error::new(kind, format!("{column} {why} {}", ticks(&field.name))));
         }
-        Ok(misfit)
+        Ok(fault)
     }
 }

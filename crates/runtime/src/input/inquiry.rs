@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
-use policy_ir::{Constant, Error, ErrorKind, Node, Operand, Root};
+use policy_ir::{Constant, Error, ErrorKind, Node, Operand, Operator, Quantifier, Root};
 
 use crate::graph::Supplement;
 
@@ -12,12 +12,29 @@ use crate::graph::Supplement;
 pub(crate) struct Query {
     /// Each of its paths starts with a relation: of `Root::Before`, of `Root::After` or of the user.
     pub test: Node,
-    /// It takes access away where it holds, so a value in doubt must make it hold.
+    /// It takes access away where it holds, so it must hold on a value that is not stored as its field declares.
     pub is_denying: bool,
     /// The columns that join those relations, in order. None is null.
     pub keys: Vec<RowKey>,
 }
 
+impl Query {
+    /// Whether the caller could gain if the keys missed a related row.
+    pub(crate) fn must_find_rows(&self) -> bool {
+        self.is_denying || may_hold_without_rows(&self.test)
+    }
+}
+
+fn may_hold_without_rows(node: &Node) -> bool {
+    match node {
+        Node::Not(_) | Node::Count(_) => true,
+        Node::Test(test) => test.operator == Operator::IsNull,
+        Node::Loop(each) if each.quantifier == Quantifier::All => true,
+        _ => node.parts().iter().any(may_hold_without_rows),
+    }
+}
+
+/// One column of the stored row (`Root::Before`) or of the new one (`Root::After`).
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct RowKey {
     pub row: Root,

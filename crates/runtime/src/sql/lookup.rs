@@ -3,17 +3,14 @@
 //! The rows to decide on are not read: they may have changed, or not be stored yet. A table of parameters stands in for
 //! them, with the columns that join their relations, so each test is written just as it is in a filter.
 
-use std::collections::BTreeSet;
-
 use foldhash::HashMap;
 use policy_ir::{Base, Literal, Node, Root, at};
 use serde_json::Value as Json;
 
 use super::ColumnWrite;
 use super::path::Location;
-use super::predicate::fill;
 use super::translator::{Attempt, Culprit, Obstacle, Translator, malformed};
-use crate::input::{Inquiry, Query, RowKey, each_relation};
+use crate::input::{Inquiry, Query, RowKey};
 
 /// The most parts in one run of `UNION ALL`. SQLite takes 500.
 const UNION_RUN: usize = 256;
@@ -50,7 +47,8 @@ impl<'a> Translator<'a> {
     pub(super) fn inquiry(&mut self, inquiry: &Inquiry) -> Result<String, Obstacle> {
         let mut queries = Vec::from_iter(inquiry.numbers.iter().map(|(query, &number)| (number, query)));
         queries.sort_unstable_by_key(|(number, _)| *number);
-        // The rows of a page share each test. Two stand-ins have one row each, since they are not joined to each other.
+        // The rows of a page share one `SELECT` for each test. A query on a new row has its own, since it may read the
+        // stand-ins of both rows, and those are not joined to each other.
         let (mut groups, mut positions) = (Vec::<Vec<_>>::new(), HashMap::default());
         for (number, query) in queries {
             let alone = query.keys.iter().any(|key| key.row == Root::After).then_some(number);
@@ -76,13 +74,15 @@ impl<'a> Translator<'a> {
             number = format!("{alias}.{}", given.columns.first().map_or("", String::as_str));
             let from = format!("({}) AS {alias}", self.syntax.given_rows(&given));
             let from =
-                self.respelled(from, &alias, &number, (root, query)).map_err(|why| Culprit::Statement.because(why))?;
+                self.respelled(from, &alias, &number, root, query).map_err(|why| Culprit::Statement.because(why))?;
             stand_ins.push(StandIn { root, row: Location::row(&alias, self.model, 0), from });
         }
         let from = Vec::from_iter(stand_ins.iter().map(|stand_in| stand_in.from.as_str())).join(", ");
         let from = if from.is_empty() { from } else { format!(" FROM {from}") };
         (self.stand_ins, self.is_denying) = (Some(stand_ins), query.is_denying);
-        Ok(format!("SELECT {number} + CASE WHEN {} THEN 1 ELSE 0 END{from}", self.condition(&query.test)?))
+        let condition = self.condition(&query.test)?;
+        let from = self.with_columns_listed(from).map_err(|why| Culprit::Statement.because(why))?;
+        Ok(format!("SELECT {number} + CASE WHEN {condition} THEN 1 ELSE 0 END{from}"))
     }
 
     fn given_rows(&mut self, root: Root, group: &[(usize, &Query)]) -> Result<GivenRows, Obstacle> {
@@ -106,37 +106,6 @@ impl<'a> Translator<'a> {
             given.rows.push(row);
         }
         Ok(given)
-    }
-
-    /// The same table with each UUID as the related rows spell it, where a join would not find another spelling.
-    fn respelled(&mut self, from: String, alias: &str, number: &str, (root, query): (Root, &Query)) -> Attempt<String> {
-        let (fields, mut relations) = (self.schema.fields(self.model.record), BTreeSet::new());
-        each_relation(&query.test, &mut |start, relation| relations.extend((start == root).then_some(relation)));
-        let (mut values, mut is_changed) = (vec![number.to_owned()], false);
-        for key in query.keys.iter().filter(|key| key.row == root) {
-            let field = at(fields, key.field).ok_or_else(malformed)?;
-            let (own, mut found) = (self.profile.identifier(alias, field.column())?, String::new());
-            let relations = relations.iter().filter_map(|&index| at(fields, index)?.relation.as_ref());
-            for relation in relations.filter(|_| field.of.base == Base::Uuid) {
-                let model = at(&self.schema.models, relation.model).ok_or_else(malformed)?;
-                for join in relation.joins.iter().filter(|join| join.near == key.field) {
-                    let far = at(self.schema.fields(model.record), join.far).ok_or_else(malformed)?;
-                    let Some(other_spelling) = self.unjoined_spelling(field, far)? else { continue };
-                    let (from, row) = self.table(model)?;
-                    let far = self.step(&row, join.far)?;
-                    let (far, spelled) = (self.stored(&far)?.0, fill(other_spelling, &own));
-                    found += &format!("(SELECT {far} FROM {from} WHERE {far} = {spelled} LIMIT 1), ");
-                }
-            }
-            is_changed |= !found.is_empty();
-            values.push(format!("COALESCE({found}{own}) AS {}", self.profile.identifier("", field.column())?));
-        }
-        // The limit keeps the planner from merging this into the statement, and so from repeating its subqueries.
-        Ok(if is_changed {
-            format!("(SELECT {} FROM {from} LIMIT {}) AS {alias}", values.join(", "), i64::MAX)
-        } else {
-            from
-        })
     }
 
     /// A key as its column would store it.

@@ -26,6 +26,7 @@ mod pattern;
 mod predicate;
 mod recursion;
 mod regex;
+mod respelling;
 mod selection;
 mod steps;
 mod stored;

@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use policy_ir::{Base, Codec, Field, Literal, Operator, Stored, Value, quote};
+use policy_ir::{Base, Codec, Literal, Operator, Stored, Value, quote};
 use smallvec::{SmallVec, smallvec};
 
 use super::ColumnWrite;
@@ -285,15 +285,6 @@ impl Translator<'_> {
         Ok(lookup.into_iter().chain([exact]).collect())
     }
 
-    /// As [`Syntax::unjoined_spelling`](super::dialects::Syntax::unjoined_spelling), for a join of these two fields.
-    pub(super) fn unjoined_spelling(&self, near: &Field, far: &Field) -> Attempt<Option<Template>> {
-        let [near, far] = [near, far].map(|field| self.read_stored("", Base::Uuid, field.stored.as_deref()));
-        Ok(match (near?, far?) {
-            (None, None) => self.syntax.unjoined_spelling(),
-            (near, far) => near.zip(far).filter(|(near, far)| joins_by_case(near, far)).map(|_| "upper(@)"),
-        })
-    }
-
     /// As `link`, where one of the keys has a form.
     pub(super) fn link_stored(&self, known: &SqlValue, sought: &SqlValue) -> Attempt<Predicate> {
         let range = sought.column.as_ref().and_then(|column| match column.form.search {
@@ -306,7 +297,7 @@ impl Translator<'_> {
 }
 
 /// Whether both hold a UUID as text in one form, so that a join of the two misses one that is in the other case.
-fn joins_by_case(near: &SqlValue, far: &SqlValue) -> bool {
+pub(super) fn joins_by_case(near: &SqlValue, far: &SqlValue) -> bool {
     near.stored() == far.stored() && far.column.as_ref().is_some_and(|column| column.has_cases())
 }
 

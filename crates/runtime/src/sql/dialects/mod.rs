@@ -16,6 +16,7 @@ use super::network::key_is_within;
 use super::path::{Location, Storage};
 use super::predicate::{Predicate, Template, concat};
 use super::recursion::{Recursion, union};
+use super::respelling::Missed;
 use super::stored::ColumnForm;
 use super::subquery::ListRows;
 use super::translator::{Attempt, Translator};
@@ -169,8 +170,8 @@ pub(super) trait Syntax {
         Vec::new()
     }
 
-    /// Turns a UUID that was given as a parameter into another usual spelling, if `join` may miss that.
-    fn unjoined_spelling(&self) -> Option<Template> {
+    /// What `join` may miss of a UUID that was given as a parameter.
+    fn missed_cases(&self) -> Option<Missed> {
         None
     }
 

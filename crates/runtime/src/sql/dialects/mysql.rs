@@ -13,6 +13,7 @@ use crate::sql::path::Storage;
 use crate::sql::predicate::{Predicate, Template, fill};
 use crate::sql::recursion::{Recursion, union};
 use crate::sql::regex::RegexFlavour;
+use crate::sql::respelling::Missed;
 use crate::sql::stored::ColumnForm;
 use crate::sql::subquery::ListRows;
 use crate::sql::translator::{Attempt, Translator};
@@ -374,9 +375,9 @@ impl Syntax for MySql {
         ]
     }
 
-    /// A binary collation tells it from lower case.
-    fn unjoined_spelling(&self) -> Option<Template> {
-        Some("UPPER(@)")
+    /// Under a binary collation.
+    fn missed_cases(&self) -> Option<Missed> {
+        Some(Missed::UpperAndMixed)
     }
 
     /// A branch with no rows gives the columns their table's collations, which the connection's might clash with.

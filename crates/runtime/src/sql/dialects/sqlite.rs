@@ -9,6 +9,7 @@ use crate::sql::network::{ip_key, key_is_within};
 use crate::sql::path::Storage;
 use crate::sql::pattern::variants;
 use crate::sql::predicate::{Predicate, Template, fill};
+use crate::sql::respelling::Missed;
 use crate::sql::stored::{ColumnForm, Search};
 use crate::sql::subquery::ListRows;
 use crate::sql::translator::{Attempt, Translator};
@@ -388,6 +389,10 @@ impl Syntax for Sqlite {
 
     fn join(&self, near: &SqlValue, far: &SqlValue) -> String {
         far.text.clone() + &fill(if near.of == Uuid { " IN (@, lower(@), upper(@))" } else { " = @" }, &near.text)
+    }
+
+    fn missed_cases(&self) -> Option<Missed> {
+        Some(Missed::Mixed)
     }
 
     fn unjoined_uuids(&self, near: &str, far: &str) -> Vec<String> {
