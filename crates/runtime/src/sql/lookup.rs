@@ -4,11 +4,12 @@
 //! them, with the columns that join their relations, so each test is written just as it is in a filter.
 
 use foldhash::HashMap;
-use policy_ir::{Base, Literal, Node, Root, at};
+use policy_ir::{Base, Literal, Node, Root, Stored, at};
 use serde_json::Value as Json;
 
 use super::ColumnWrite;
 use super::path::Location;
+use super::predicate::fill;
 use super::translator::{Attempt, Culprit, Obstacle, Translator, malformed};
 use crate::input::{Inquiry, Query, RowKey};
 
@@ -116,6 +117,12 @@ impl<'a> Translator<'a> {
         }
         let (literal, kept_when) = (Some(key.value.literal()), &Node::FALSE);
         let write = &ColumnWrite { field, json: &Json::Null, literal, kept_when };
-        self.new_stored_value(write)?.map_or_else(|| self.scalar_or_json(write), Ok)
+        let value = self.new_stored_value(write)?.map_or_else(|| self.scalar_or_json(write), Ok)?;
+        let is_ascii = match key.value.literal() {
+            Literal::String(text) => text.is_ascii(),
+            Literal::Uuid(_) => field.stored.as_deref() != Some(&Stored::Bytes),
+            other => matches!(other, Literal::Ip(_)),
+        };
+        Ok(if is_ascii { fill(self.syntax.given_ascii(), &value) } else { value })
     }
 }

@@ -208,6 +208,11 @@ pub(super) trait Syntax {
         }
     }
 
+    /// Wraps a value of those rows that is text in ASCII.
+    fn given_ascii(&self) -> Template {
+        "@"
+    }
+
     /// The right side of an assignment, for a value that is not null.
     fn new_value(&self, sql: &mut Translator<'_>, write: &ColumnWrite<'_>) -> Attempt<String> {
         sql.scalar_or_json(write)

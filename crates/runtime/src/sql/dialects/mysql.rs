@@ -391,6 +391,11 @@ impl Syntax for MySql {
         }
     }
 
+    /// In a `UNION`, MySQL converts no bare parameter to a character set that is not Unicode.
+    fn given_ascii(&self) -> Template {
+        "CONVERT(@ USING ascii)"
+    }
+
     /// MariaDB leaves rows out in silence in two ways, which the comments guard against. MySQL skips those.
     ///
     /// It just stops at its limit on iterations. So each row counts its steps and fails the statement at the limit, and
