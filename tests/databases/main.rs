@@ -1,6 +1,6 @@
 //! Proves on real databases that SQL filters select what the row check allows.
 //!
-//! SQLite is bundled. The tests for PostgreSQL and MariaDB are ignored unless `scripts/with-databases` runs them.
+//! SQLite is bundled. The tests for PostgreSQL and MySQL are ignored unless `scripts/with-databases` runs them.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)]
 

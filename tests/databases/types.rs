@@ -42,7 +42,8 @@ fn compare_everywhere(
 }
 
 fn decimals(database: &mut Database) {
-    let (nines, tiny) = ("9".repeat(38), format!("0.{}1", "0".repeat(37)));
+    let zeros = if database.is_mysql_itself() { 29 } else { 37 };
+    let (nines, tiny) = ("9".repeat(38), format!("0.{}1", "0".repeat(zeros)));
     #[rustfmt::skip]
     let decimals = values(&[
         "0", "-0.0", "1", "1.00", "10e-1", "-1", "-1.5", "-1.25", "0.1", "0.100000000000000000000000001", "9.5", "10", "1E3",
@@ -61,7 +62,10 @@ fn decimals(database: &mut Database) {
 fn decimals_keep_their_digits(database: &mut Database) {
     let model = "model item { inner: { one: Decimal, several: [Decimal] } }";
     drop(Grid::new(database, 0, model, []));
+    // MySQL's own JSON type stores a float in place of the number, and only a string keeps the digits.
+    let quote = if database.is_mysql_itself() { "\"" } else { "" };
     let mut count = |digits: &str| {
+        let digits = [quote, digits, quote].concat();
         database.run(&format!(
             r#"DELETE FROM item; INSERT INTO item VALUES ('0', '{{"one":{digits},"several":[{digits}]}}')"#
         ));

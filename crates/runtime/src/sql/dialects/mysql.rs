@@ -22,6 +22,8 @@ pub(in crate::sql) struct MySql;
 
 /// The longest text in a list that travels as JSON. The server builds no lookup table of longer values.
 const PACKED_BYTES: usize = 500;
+/// The digits after a decimal's point that fit beside 38 before it.
+const USUAL_SCALE: usize = 27;
 /// The memory that a `Uuid` or an `Ip` can take in a temporary table, which is that of a `VARCHAR(255)`.
 const KEY_TEXT_BYTES: usize = 1_024;
 /// Text as characters that equal only themselves.
@@ -105,7 +107,8 @@ static PROFILE: Profile = Profile {
         scaling: Some(SCALING),
     },
     instant_key: "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', @) * 0.000001",
-    number_casts: Some(["(@ + 0e0)", "CAST(@ AS SIGNED)"]),
+    // MySQL casts the last float below 2^63 wrongly if it comes straight from a column.
+    number_casts: Some(["(@ + 0e0)", "CAST(@ + 0e0 AS SIGNED)"]),
     json_column: "@",
     json_kind: "CASE JSON_VALID(@) WHEN 1 THEN LOWER(JSON_TYPE(@)) WHEN 0 THEN 'invalid' END",
     is_no_lone_string: "IF(JSON_VALID(@), JSON_TYPE(@) <> 'STRING' \
@@ -282,14 +285,19 @@ impl Syntax for MySql {
             Instant => "CAST(@ AS DATETIME(6))",
             InstantText => "CAST(@ AS DECIMAL(30, 9))",
             Day => "CAST(@ AS DATE)",
-            Decimal if has_long_fraction(encoded) => "CAST(@ AS DECIMAL(65, 38))",
-            Decimal => "CAST(@ AS DECIMAL(65, 27))",
+            Decimal => match scale(encoded) {
+                ..=USUAL_SCALE => "CAST(@ AS DECIMAL(65, 27))",
+                28..=30 => "CAST(@ AS DECIMAL(65, 30))",
+                // Only MariaDB has this type. MySQL fails the statement.
+                _ => "CAST(@ AS DECIMAL(65, 38))",
+            },
             _ => "@",
         }
     }
 
     fn can_pack(&self, of: SqlType, encoded: &Literal) -> bool {
-        text_of(encoded).is_none_or(|text| text.len() <= PACKED_BYTES) && !(of == Decimal && has_long_fraction(encoded))
+        text_of(encoded).is_none_or(|text| text.len() <= PACKED_BYTES)
+            && !(of == Decimal && scale(encoded) > USUAL_SCALE)
     }
 
     fn unpack(&self, alias: &str, json: &str, of: SqlType) -> String {
@@ -423,7 +431,7 @@ impl Syntax for MySql {
     }
 }
 
-/// Whether a decimal has more digits after its point than fit beside 38 before it.
-fn has_long_fraction(encoded: &Literal) -> bool {
-    text_of(encoded).and_then(|text| text.split_once('.')).is_some_and(|(_, fraction)| fraction.len() > 27)
+/// How many digits a decimal has after its point.
+fn scale(encoded: &Literal) -> usize {
+    text_of(encoded).and_then(|text| text.split_once('.')).map_or(0, |(_, fraction)| fraction.len())
 }
