@@ -28,7 +28,7 @@ fn nesting(sql: &str) -> usize {
         if bracket == ")" {
             open.pop();
         } else {
-            open.push(sql[position..].starts_with("(SELECT"));
+            open.push(sql.as_bytes()[position..].starts_with(b"(SELECT"));
             deepest = deepest.max(open.iter().filter(|is_select| **is_select).count());
         }
     }

@@ -47,7 +47,7 @@ fn decimals(database: &mut Database) {
     #[rustfmt::skip]
     let decimals = values(&[
         "0", "-0.0", "1", "1.00", "10e-1", "-1", "-1.5", "-1.25", "0.1", "0.100000000000000000000000001", "9.5", "10", "1E3",
-        "007.50", "9007199254740993", "-9007199254740993", &nines, &format!("-{nines}"), &format!("{}8", &nines[1..]), &tiny,
+        "007.50", "9007199254740993", "-9007199254740993", &nines, &format!("-{nines}"), &format!("{}8", nines.strip_prefix('9').unwrap()), &tiny,
     ]);
     compare_everywhere(database, 1, "Decimal", &decimals, &decimals, &ORDERS[..3]);
 

@@ -70,13 +70,16 @@ impl Stored {
 
     /// Whether a field of this type can be stored so.
     pub fn fits(&self, of: Type) -> bool {
-        match (self, of.base, of.lists) {
-            (Stored::Padded, Base::String | Base::Enum(_), 0) | (Stored::Citext, Base::String, 0) => true,
-            (Stored::Varchar, Base::String | Base::Enum(_), 1) | (Stored::Enum { .. }, Base::Enum(_), 0 | 1) => true,
-            (Stored::Single, Base::Float, 0) | (Stored::Zoneless, Base::Timestamp, 0 | 1) => true,
-            (Stored::Seconds | Stored::Milliseconds, Base::Timestamp, 0) => true,
-            (Stored::Bytes | Stored::Hex | Stored::Text, Base::Uuid, 0) => true,
-            _ => false,
-        }
+        let (is_of_base, list_depths) = match self {
+            Stored::Padded => (matches!(of.base, Base::String | Base::Enum(_)), 0..=0),
+            Stored::Citext => (of.base == Base::String, 0..=0),
+            Stored::Varchar => (matches!(of.base, Base::String | Base::Enum(_)), 1..=1),
+            Stored::Enum { .. } => (matches!(of.base, Base::Enum(_)), 0..=1),
+            Stored::Single => (of.base == Base::Float, 0..=0),
+            Stored::Zoneless => (of.base == Base::Timestamp, 0..=1),
+            Stored::Seconds | Stored::Milliseconds => (of.base == Base::Timestamp, 0..=0),
+            Stored::Bytes | Stored::Hex | Stored::Text => (of.base == Base::Uuid, 0..=0),
+        };
+        is_of_base && list_depths.contains(&of.lists)
     }
 }

@@ -7,6 +7,8 @@ use policy_parser::ast::{DeclarationKind, Entry, Expression, ExpressionKind};
 use super::datum::scalar;
 use super::{Asking, Datum, Oracle};
 
+type Arguments<'e> = Vec<(&'e str, Datum)>;
+
 const ROWS: [&str; 3] = ["model", "before", "after"];
 const OTHER_ROOTS: [&str; 5] = ["user", "context", "action", "namespace", "now"];
 
@@ -63,7 +65,7 @@ impl View<'_> {
     }
 
     /// The name of the `let` that an expression uses, the values of its parameters, and its body.
-    fn expand<'e>(&'e self, named: &'e Expression) -> Option<(&'e str, Vec<(&'e str, Datum)>, &'e Expression)> {
+    fn expand<'e>(&'e self, named: &'e Expression) -> Option<(&'e str, Arguments<'e>, &'e Expression)> {
         let (oracle, (name, arguments)) = (self.asking.oracle, named_by(named)?);
         let (parameters, body) = oracle.binding(name)?;
         let values = parameters.iter().zip(arguments).map(|(parameter, argument)| {

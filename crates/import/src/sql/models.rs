@@ -84,11 +84,14 @@ impl Model {
     }
 }
 
+/// The type that an enum comes from, or else its table and its column.
+type EnumSource = std::result::Result<Name, (String, String)>;
+
 pub(crate) struct Schema {
     /// In the order of the catalog's tables.
     pub(crate) models: IndexMap<String, Model>,
-    /// The name and values of each enum, by the type or else the column that it comes from.
-    enums: IndexMap<std::result::Result<Name, (String, String)>, (String, IndexSet<String>)>,
+    /// The name and values of each enum.
+    enums: IndexMap<EnumSource, (String, IndexSet<String>)>,
     type_names: Namer,
 }
 
