@@ -50,7 +50,7 @@ impl Translator<'_> {
             let (mut searches, mut scans) = (String::new(), String::new());
             for field in relations.iter().filter_map(|&index| at(fields, index)) {
                 let relation = field.relation.as_ref().ok_or_else(malformed)?;
-                let Some(join) = relation.joins.iter().find(|join| join.near == key.field) else { continue };
+                let Some(&join) = relation.joins.iter().find(|join| join.near == key.field) else { continue };
                 let Some(missed) = self.missed_cases(relation, join)? else { continue };
                 if missed == Missed::UpperAndMixed {
                     searches += &self.spelling(alias, relation, join, Side::Far, Cases::Usual)?;
@@ -77,7 +77,7 @@ impl Translator<'_> {
     }
 
     /// `None` unless the join can miss a UUID for its case.
-    fn missed_cases(&self, relation: &Relation, join: &Join) -> Attempt<Option<Missed>> {
+    fn missed_cases(&self, relation: &Relation, join: Join) -> Attempt<Option<Missed>> {
         let near = at(self.schema.fields(self.model.record), join.near).ok_or_else(malformed)?;
         let far = at(self.schema.model_fields(relation.model), join.far).ok_or_else(malformed)?;
         if near.of.base != Base::Uuid {
@@ -95,7 +95,7 @@ impl Translator<'_> {
         &mut self,
         alias: &str,
         relation: &Relation,
-        sought: &Join,
+        sought: Join,
         side: Side,
         cases: Cases,
     ) -> Attempt<String> {
@@ -103,7 +103,7 @@ impl Translator<'_> {
         let (from, row) = self.table(if side == Side::Near { self.model } else { far.ok_or_else(malformed)? })?;
         let (mut selected, mut tests) = (String::new(), Vec::new());
         // The other columns of a composite key are tested too, so that its index serves.
-        for join in &relation.joins {
+        for &join in &relation.joins {
             let near = at(fields, join.near).ok_or_else(malformed)?;
             let stored = self.step(&row, if side == Side::Near { join.near } else { join.far })?;
             let (stored, own) = (self.stored(&stored)?.0, self.profile.identifier(alias, near.column())?);
