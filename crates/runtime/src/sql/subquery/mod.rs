@@ -1,8 +1,6 @@
 //! Subqueries on related rows and on the elements of lists. A path opens them, and its test goes in the innermost.
-//!
-//! Parsers limit how deep subqueries nest. So a subquery on a relation of another's row is closed as a `LEFT JOIN` of
-//! that other, with the test that the joined row is there. The two mean the same unless something between them negates
-//! or counts, and planners make an inner join of it where they can.
+
+mod joins;
 
 use std::mem;
 
@@ -15,11 +13,6 @@ use super::path::{Location, Storage};
 use super::predicate::{Predicate, concat, fill};
 use super::stored::unjoined_cases;
 use super::translator::{Attempt, Translator, malformed};
-
-/// The most tables that are joined to one. MySQL takes 61 in all, and plans slowly long before that.
-const JOINS: usize = 15;
-/// How deep to-many relations stay subqueries, which stop at the first row that they find.
-const NESTED_LISTS: usize = 3;
 
 #[derive(Clone, Default)]
 pub(super) struct Subquery<'a> {
@@ -255,40 +248,6 @@ impl<'a> Translator<'a> {
             KeyLookup::Always => true,
         };
         is_wanted && !self.has_few_rows && !subquery.is_correlated && !subquery.keys.is_empty()
-    }
-
-    /// Whether the innermost subquery can become a join of the one around it.
-    fn can_join(&self) -> bool {
-        let [.., outer, inner] = self.subqueries.as_slice() else { return false };
-        let is_many = inner.is_many || inner.joins_many;
-        outer.takes_joins
-            && inner.is_joinable
-            && outer.joins.len() + inner.joins.len() < JOINS
-            && (!is_many || !outer.joins_many && self.subqueries.len() > NESTED_LISTS)
-    }
-
-    fn close_as_join(&mut self, body: Predicate) -> Attempt<Predicate> {
-        let further = mem::take(&mut self.subqueries.last_mut().ok_or_else(malformed)?.joins);
-        let (inner, body) = self.pop(body)?;
-        let link = self.links(&inner, self.starts_from_related(&inner))?.ok_or_else(malformed)?;
-        let outer = self.subqueries.last_mut().ok_or_else(malformed)?;
-        outer.joins.push(concat([" LEFT JOIN ", &inner.from, " ON ", &link.text]));
-        outer.joins.extend(further);
-        outer.joins_many |= inner.is_many || inner.joins_many;
-        let [_, far] = inner.keys.first().ok_or_else(malformed)?;
-        Ok(body.and(concat([&far.text, " IS NOT NULL"])))
-    }
-
-    /// Writes what is negated or counted, and so must join nothing to the innermost subquery.
-    pub(super) fn without_joins<T>(&mut self, write: impl FnOnce(&mut Self) -> Attempt<T>) -> Attempt<T> {
-        let Some(innermost) = self.subqueries.len().checked_sub(1) else { return write(self) };
-        let allow = |sql: &mut Self, takes_joins| {
-            sql.subqueries.get_mut(innermost).is_some_and(|it| mem::replace(&mut it.takes_joins, takes_joins))
-        };
-        let took_joins = allow(self, false);
-        let written = write(self);
-        allow(self, took_joins);
-        written
     }
 
     /// Follows the start of a subquery with its `FROM` and its `WHERE`.
