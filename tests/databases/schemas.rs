@@ -230,6 +230,8 @@ const CHANGES: &str = "
     m   ALTER TABLE @ DROP INDEX #
     pms CREATE INDEX N ON @ (#, C)
     pms CREATE UNIQUE INDEX N ON @ (#)
+    p   CREATE UNIQUE INDEX ON @ (#)
+    p   DROP INDEX IF EXISTS @_#_idx
     ps  DROP INDEX N
     m   DROP INDEX N ON @";
 const TABLES: [&str; 3] = ["t", "u", "v"];

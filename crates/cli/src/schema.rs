@@ -28,7 +28,7 @@ pub fn read(inputs: &[Input], dialect: Option<Dialect>) -> Result<SqlSchema> {
     let (mut files, mut bytes) = (Vec::new(), 0);
     for input in inputs {
         let members = match input.path().filter(|path| path.is_dir()) {
-            Some(folder) => migrations(folder, 0)?.into_iter().map(Input::File).collect(),
+            Some(folder) => across_folders(migrations(folder, 0)?).into_iter().map(Input::File).collect(),
             None => vec![input.clone()],
         };
         if members.is_empty() {
@@ -77,6 +77,14 @@ fn migrations(folder: &Path, depth: usize) -> Result<Vec<PathBuf>> {
     Ok(found)
 }
 
+/// Flyway's versions count across its folders. Other tools number each folder's files from the start.
+fn across_folders(mut paths: Vec<PathBuf>) -> Vec<PathBuf> {
+    if paths.iter().map(|path| name_of(path)).all(|name| name.starts_with(['v', 'r']) && name.contains("__")) {
+        paths.sort_by_cached_key(|path| order(&name_of(path)));
+    }
+    paths
+}
+
 /// Knows `1_a.down.sql`, `1_a/down.sql`, Flyway's `U1__a.sql`, and `1-a-down.sql` beside `1-a-up.sql`.
 fn undoes(path: &Path) -> bool {
     let name = name_of(path);
@@ -88,9 +96,14 @@ fn undoes(path: &Path) -> bool {
         || stem.is_some_and(|stem| path.with_file_name(format!("{stem}up.sql")).exists())
 }
 
-/// Versions count as numbers, so `V2` comes before `V2_1` and `V10`. A name without one comes last.
-fn order(name: &str) -> (bool, Vec<u128>, String) {
-    let parts = name.strip_prefix('v').unwrap_or(name).split(['.', '_', '-', ' ']);
-    let version = Vec::from_iter(parts.map_while(|part| part.parse().ok()));
-    (version.is_empty(), version, name.to_owned())
+/// Versions count as numbers, so `V2` comes before `V2_1` and `V10`. Names without one come last, `step2` before `step10`.
+fn order(name: &str) -> (bool, Vec<u128>, Vec<Vec<u8>>) {
+    let start = name.strip_prefix('v').unwrap_or(name).split(char::is_alphabetic).next().unwrap_or_default();
+    let version = Vec::from_iter(start.split(['.', '_', '-', ' ']).map_while(|part| part.parse().ok()));
+    let runs = name.as_bytes().chunk_by(|one, next| one.is_ascii_digit() && next.is_ascii_digit());
+    let padded = |run: &[u8]| match std::str::from_utf8(run).ok().and_then(|run| run.parse::<u128>().ok()) {
+        Some(number) => format!("{number:040}").into_bytes(),
+        None => run.to_vec(),
+    };
+    (version.is_empty(), version, runs.map(padded).collect())
 }

@@ -62,6 +62,9 @@ fn a_folder_of_migrations_is_read_upwards_in_order() {
     for (ups, down) in [
         (["V2__a.sql", "V2_1__b.sql", "V10__c.sql"], "U10__c.sql"),
         (["1_a.up.sql", "9_b.up.sql", "10_c.up.sql"], "10_c.down.sql"),
+        (["001_a.sql", "001a_b.sql", "002_c.sql"], "002_c.down.sql"),
+        (["step1.sql", "step2.sql", "step10.sql"], "down/step10.sql"),
+        (["b/V1__a.sql", "a/V2__b.sql", "b/V3__c.sql"], "b/U3__c.sql"),
         (["1-a-up.sql", "2-scale-down.sql", "3-c-up.sql"], "3-c-down.sql"),
         (
             ["2024-01-31-0900_a/up.sql", "2024-02-01-0800_b/up.sql", "2024-02-01-0801_c/up.sql"],

@@ -7,7 +7,7 @@ use super::tokens::{Kind, Path, Tokens};
 
 /// Parts of `ALTER TABLE` that shape no model.
 const IDLE_ACTIONS: &str = "OWNER TO|ENABLE|DISABLE|FORCE|NO FORCE|VALIDATE|CLUSTER ON|REPLICA IDENTITY|SET|RESET|\
-    OPTIONS|ALTER CONSTRAINT|ALTER CHECK|ALTER INDEX|DROP CHECK|ENGINE|AUTO_INCREMENT|COMMENT|\
+    OPTIONS|ALTER CONSTRAINT|ALTER CHECK|DROP CHECK|ENGINE|AUTO_INCREMENT|COMMENT|\
     ALGORITHM|LOCK|ROW_FORMAT|CONVERT TO|DEFAULT|CHARACTER SET|CHARSET|COLLATE|ORDER BY|PARTITION BY|ADD PARTITION (|\
     REMOVE PARTITIONING|ADD SYSTEM VERSIONING|DROP SYSTEM VERSIONING";
 const IDLE_COLUMN_ACTIONS: &str = "SET STATISTICS|SET STORAGE|SET COMPRESSION|SET VISIBLE|SET INVISIBLE|SET GENERATED|SET EXPRESSION|SET (|RESET|RESTART|OPTIONS";
@@ -188,6 +188,8 @@ impl<'a> ChangeReader<'a, '_> {
         Some(if tokens.eat("SET SCHEMA") {
             Change::SetSchema(tokens.name()?)
         } else if tokens.starts_with(IDLE_ACTIONS) || (is_mysql && tokens.starts_with("DROP PARTITION")) {
+            Change::Nothing
+        } else if tokens.starts_with("ALTER INDEX") && tokens.has("VISIBLE|INVISIBLE|IGNORED") {
             Change::Nothing
         } else if tokens.eat("ADD") {
             self.added(tokens)?

@@ -8,6 +8,7 @@ use policy_ir::catalog::{ColumnType, Enumeration, IndexKind};
 use super::change::{Among, Change, read_index};
 use super::column::{Constraint, Definition, read_clauses, read_type};
 use super::replay::{Applied, Defined, Refusal, Replay};
+use super::table::made_up_name;
 use super::tokens::{Path, Tokens};
 
 /// Passes over a refusal for something that is not there.
@@ -27,12 +28,16 @@ pub(super) fn create_index(replay: &mut Replay, mut tokens: Tokens<'_>) -> Optio
     let name = Some(path.name).filter(|name| !name.is_empty());
     tokens.eat("ON ONLY|ON");
     let table = tokens.path()?;
-    let index = match is_searched {
+    let mut index = match is_searched {
         true => Constraint::Index { name: name.clone(), kind, columns: Vec::new() },
         false => read_index(tokens, name.clone(), kind)?,
     };
     // SQLite puts the schema before the name of the index.
     Some(replay.find(&Path { schema: table.schema.or(path.schema), ..table }).and_then(|number| {
+        // PostgreSQL ends its name in `idx` even if it is unique, unlike that of a constraint.
+        if let Constraint::Index { name: unnamed @ None, columns, .. } = &mut index {
+            *unnamed = Some(made_up_name(replay.table(number)?, columns, "idx", false));
+        }
         let is_there = if_new && replay.table(number)?.indexes.iter().any(|index| Some(&index.name) == name.as_ref());
         if is_there { Ok(()) } else { replay.change(number, Change::Constrain(index), "") }
     }))

@@ -36,6 +36,8 @@ pub(super) struct Reader {
     has_gap: bool,
     /// Whether the current statement is one that does nothing if it conflicts.
     is_guarded: bool,
+    /// Whether it did conflict.
+    was_done_already: bool,
     depth: usize,
     remarks: HashSet<&'static str>,
     /// The functions and procedures that shape tables when they are called.
@@ -47,7 +49,9 @@ fn hides_definition(tokens: Tokens<'_>) -> bool {
     Vec::from_iter(texts).array_windows().any(|[verb, noun]| {
         matches!(
             (verb.as_str(), noun.as_str()),
-            ("CREATE" | "ALTER" | "DROP" | "RENAME", "TABLE" | "TYPE" | "INDEX" | "UNIQUE")
+            ("CREATE" | "ALTER" | "DROP" | "RENAME", "TABLE" | "TYPE" | "DOMAIN" | "INDEX" | "UNIQUE")
+                | ("UNLOGGED" | "FOREIGN", "TABLE")
+                | ("DROP", "SCHEMA")
         )
     })
 }
@@ -61,6 +65,7 @@ impl Reader {
             file,
             has_gap: false,
             is_guarded: false,
+            was_done_already: false,
             depth: 0,
             remarks,
             shaping_routines,
@@ -88,7 +93,7 @@ impl Reader {
         match applied {
             Ok(()) => {}
             Err(Refusal::Limit(message)) => return Err(Fault::new(line, message)),
-            Err(_) if self.is_guarded => {}
+            Err(refusal) if self.is_guarded => self.was_done_already |= matches!(refusal, Refusal::Conflict(_)),
             Err(Refusal::Conflict(message)) if !self.has_gap => return Err(Fault::new(line, message)),
             Err(Refusal::Conflict(reason) | Refusal::Unknown(reason)) => {
                 self.gap(line, format!("this is not applied: {reason}"))
@@ -105,6 +110,8 @@ impl Reader {
             let first = statement.text.split_whitespace().next().unwrap_or_default().to_ascii_lowercase();
             if INCLUDES.contains(&first.as_str()) {
                 self.gap(statement.line, format!("`{}` is not followed; give that file too", excerpt(statement.text)));
+            } else if first == "\\if" {
+                self.gap(statement.line, "`\\if` is not judged, so all its branches are applied");
             } else if !statement.text.starts_with(['\\', '.']) {
                 self.read(&statement, None)?;
             }
@@ -129,17 +136,28 @@ impl Reader {
         let (reach, line) = (block.reach(tokens.0), tokens.line());
         match reach {
             Reach::Likely if hides_definition(tokens) => self.gap(line, "this is applied as if its condition held"),
-            Reach::Unknown if hides_definition(tokens) => self.gap(line, "this is not applied, since it may not run"),
+            Reach::Unknown if hides_definition(tokens) || self.calls_shaper(tokens) => {
+                self.gap(line, "this is not applied, since it may not run")
+            }
             _ => {}
         }
-        if reach == Reach::Unknown {
+        if reach >= Reach::Unknown {
             return Ok(());
         }
         let was_guarded = self.is_guarded;
         self.is_guarded |= reach != Reach::Always;
         let read = self.statement(tokens, statement.text);
         self.is_guarded = was_guarded;
+        if std::mem::take(&mut self.was_done_already) {
+            block.skip_branch();
+        }
         read
+    }
+
+    /// Whether the statement, or a body in it, names a routine that shapes tables.
+    fn calls_shaper(&self, tokens: Tokens<'_>) -> bool {
+        let mut words = tokens.0.iter().flat_map(|token| words(&token.text).chain([token.text.to_ascii_uppercase()]));
+        !self.shaping_routines.is_empty() && words.any(|word| self.shaping_routines.contains(&word))
     }
 
     /// Reads the statements in a string.
@@ -173,13 +191,12 @@ impl Reader {
         if tokens.is_empty() || self.definition(tokens)? {
             return Ok(());
         }
-        let calls_shaper = || tokens.0.iter().any(|token| self.shaping_routines.contains(&token.text.to_lowercase()));
         if rest.eat("CREATE")
             && rest.until("FUNCTION|PROCEDURE|TRIGGER|EVENT|(").0.len() < 12
             && rest.eat("FUNCTION|PROCEDURE|TRIGGER|EVENT")
         {
-            self.shaping_routines
-                .extend(rest.path().filter(|_| hides_definition(rest)).map(|path| path.name.to_lowercase()));
+            let shaper = rest.path().filter(|_| hides_definition(rest) || self.calls_shaper(rest));
+            self.shaping_routines.extend(shaper.map(|path| path.name.to_ascii_uppercase()));
         } else if tokens.starts_with("ROLLBACK") {
             self.gap(line, "`ROLLBACK` is not applied, so the changes before it stand");
         } else if self.depth == 0
@@ -188,7 +205,7 @@ impl Reader {
             && tokens.has("INTO")
         {
             self.gap(line, "the table that `SELECT INTO` creates is left out");
-        } else if tokens.starts_with("CALL|SELECT|PERFORM") && calls_shaper() {
+        } else if (tokens.starts_with("CALL|SELECT|PERFORM") || tokens.has(":=")) && self.calls_shaper(tokens) {
             self.gap(line, "this call defines or alters a table or type, and that is not applied");
         } else if self.depth == 0 && !tokens.starts_with(OTHER_STATEMENTS) {
             let start = excerpt(text.lines().next().unwrap_or_default());

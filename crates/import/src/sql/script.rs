@@ -133,15 +133,17 @@ impl<'a> Script<'a> {
             return Err(Fault::new(line, "a `BEGIN` in this statement has no `END`"));
         }
         let text = start.get(..start.len() - self.rest.len()).unwrap_or(start);
-        if words(text).next().is_some_and(|verb| verb == "COPY") && words(text).any(|word| word == "STDIN") {
-            self.advance(self.rest.find("\n\\.").map_or(self.rest.len(), |end| end + 3));
+        let reads_input = || text.split_whitespace().any(|word| word.eq_ignore_ascii_case("STDIN"));
+        if words(text).next().is_some_and(|verb| verb == "COPY") && reads_input() {
+            let end = self.rest.find("\n\\.");
+            self.advance(end.ok_or_else(|| Fault::new(line, "the rows of this `COPY` do not end with `\\.`"))? + 3);
         }
         Ok(Some(Statement { text, line }))
     }
 
     fn starts_undoing(&self) -> bool {
         let is_down = || is_marker(self.this_line(), &DOWN) || (self.has_up && is_marker(self.this_line(), &["down"]));
-        self.rest.starts_with(['-', '#']) && is_down()
+        (self.rest.starts_with("--") || self.rest.starts_with('#')) && is_down()
     }
 
     fn starts_line(&self, statement: &str) -> bool {
@@ -158,11 +160,13 @@ impl<'a> Script<'a> {
                 let undoing = self.rest.split_inclusive('\n').take_while(|line| !is_marker(line.trim(), &UP));
                 self.advance(undoing.map(str::len).sum());
             } else if let Some(length) = self.comment()? {
-                // mysqldump creates a view inside such comments, as `/*!50001 VIEW name AS ... */`.
-                let code = self.rest.get(..length).and_then(|comment| comment.strip_prefix("/*!")?.strip_suffix("*/"));
+                // MySQL runs what is in such comments. mysqldump creates a view as `/*!50001 VIEW name AS ... */`.
+                let comment = self.rest.get(..length).and_then(|comment| comment.strip_suffix("*/"));
+                let code = comment.and_then(|comment| comment.strip_prefix("/*!").or(comment.strip_prefix("/*M!")));
+                let code = code.filter(|_| self.engine.is_none_or(|engine| engine == Engine::MySql));
                 let text = code.unwrap_or_default().trim_start_matches(|it: char| it.is_ascii_digit() || it == ' ');
                 self.advance(length);
-                if text.starts_with("VIEW ") {
+                if text.starts_with("VIEW ") || words(text).take(2).eq(["ALTER", "TABLE"]) {
                     return Ok(Some(Statement { text, line }));
                 }
             } else if self.rest.starts_with(self.delimiter) {

@@ -65,6 +65,7 @@ impl Reader {
             }
             _ => return Ok(false),
         };
+        ensure_whole(whole)?;
         match applied {
             Some(applied) => self.settle(line, applied)?,
             None => self.gap(line, format!("`{}` is not understood, so it is not applied", whole.shown())),
@@ -97,7 +98,6 @@ impl Reader {
     }
 
     fn create_table(&mut self, mut tokens: Tokens<'_>, replaces: bool) -> Result<Option<()>> {
-        ensure_whole(tokens)?;
         let (line, if_new, first) = (tokens.line(), tokens.eat("IF NOT EXISTS"), tokens.first());
         let Some(path) = tokens.path() else { return Ok(None) };
         let name = self.replay.new_name(&path);
@@ -177,7 +177,6 @@ impl Reader {
     }
 
     fn alter_table(&mut self, mut tokens: Tokens<'_>) -> Result<Option<()>> {
-        ensure_whole(tokens)?;
         let (line, is_optional, is_alone) = (tokens.line(), tokens.eat("IF EXISTS"), tokens.eat("ONLY"));
         let Some(path) = tokens.path() else { return Ok(None) };
         tokens.eat("*");
@@ -222,6 +221,7 @@ fn ensure_whole(mut tokens: Tokens<'_>) -> Result<()> {
     if count("(") != count(")") {
         return Err(Fault::new(tokens.line(), "the brackets of this statement do not pair up"));
     }
+    tokens.step();
     tokens.until("CREATE TABLE|CREATE INDEX|CREATE UNIQUE|CREATE TYPE|ALTER TABLE|DROP TABLE");
     match tokens.first() {
         Some(next) => Err(Fault {

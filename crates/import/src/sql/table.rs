@@ -22,7 +22,7 @@ fn postgres_name(table: &str, columns: &str, label: &str) -> String {
 }
 
 /// The name that the database gives to a constraint, by which a later statement may drop it.
-fn made_up_name(table: &Table, columns: &[String], label: &str, is_mysql: bool) -> String {
+pub(super) fn made_up_name(table: &Table, columns: &[String], label: &str, is_mysql: bool) -> String {
     let names = table.indexes.iter().map(|index| &index.name).chain(table.foreign_keys.iter().map(|key| &key.name));
     let (taken, table): (HashSet<&String>, _) = (names.collect(), &table.name.name);
     let (first, all) = (columns.first().map_or("", String::as_str), columns.join("_"));
@@ -310,7 +310,7 @@ impl Replay {
         if let Some(position) = indexes.iter().position(|index| among != Among::ForeignKeys && is_it(&index.name)) {
             return self.drop_index(number, position);
         }
-        // The names of checks are not kept.
+        // The names of checks are not kept, so an unknown name is taken for one unless it looks like that of a key.
         let may_be_check = among == Among::All && !name.trim_end_matches(char::is_numeric).ends_with("key");
         if if_exists || may_be_check {
             return Ok(());

@@ -107,6 +107,9 @@ fn columns_of_mysql_and_sqlite() {
         Timestamp?                     | UNSIGNED BIG INT   | E0604       | stored seconds
         Int?                           | NVARCHAR(9)        | E0604       | write `String?`
         Uuid? stored bytes             |                    |             |
+        String?                        | DATETIME           | E0604       | write `Timestamp?`
+        String?                        | DATE               | E0604       | write `Date?`
+        String?                        | UUID               | E0604       | write `Uuid?`
     ",
     );
     assert_columns(
@@ -114,6 +117,8 @@ fn columns_of_mysql_and_sqlite() {
         "
         Float?                         | real               | W0604       | give `--dialect`
         Int?                           | text               | E0604       |
+        Int?                           | interval           | W0604       | give `--dialect`
+        String?                        | time               | W0604       | give `--dialect`
     ",
     );
 }

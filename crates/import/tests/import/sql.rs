@@ -49,6 +49,26 @@ fn the_database_is_told_from_code_alone() {
     assert_eq!(engines("CREATE TABLE \"T\" (at TIMESTAMP(3))"), [Postgres]);
     assert_eq!(engines("CREATE TABLE `t` (`id` text PRIMARY KEY NOT NULL)"), [Sqlite]);
     assert_eq!(engines("CREATE TABLE t (at DATETIME)"), [MySql, Sqlite]);
+    for more in [
+        "UPDATE t SET engine = 'v8'",
+        "COMMENT ON COLUMN t.charset IS 'x'",
+        "ALTER TABLE t ALTER charset SET DEFAULT 'x'",
+        "ALTER TABLE t RENAME charset TO pragma; CREATE VIEW v AS SELECT pragma FROM t",
+        "CREATE COLLATION nocase (locale = 'und'); ALTER TABLE t ADD a text COLLATE nocase",
+        "CREATE FUNCTION f() RETURNS varchar(9) STRICT AS 'SELECT 1' LANGUAGE sql",
+        "\n/*! A note. */ SELECT 'C:\\'",
+    ] {
+        assert_eq!(
+            engines(&format!("CREATE TABLE t (id serial, engine text, charset text); {more}")),
+            [Postgres],
+            "{more}"
+        );
+    }
+    for columns in
+        [r"a int COMMENT 'it\'s'", r"a int COMMENT 'it\'s; a', b int COMMENT 'b\'s'", "a int # it's\n", "engine int"]
+    {
+        assert_eq!(engines(&format!("CREATE TABLE t ({columns}) ENGINE=InnoDB")), [MySql], "{columns}");
+    }
 }
 
 #[test]
@@ -179,6 +199,48 @@ fn a_block_that_returns_early_may_repeat_what_is_done() {
 }
 
 #[test]
+fn a_branch_that_is_done_already_changes_nothing() {
+    let steps = "ALTER TABLE a ADD b int; ALTER TABLE a ALTER b SET NOT NULL;";
+    let exists = "EXISTS (SELECT FROM columns WHERE table_name = 'a' AND column_name = 'b')";
+    for body in [
+        format!("IF NOT {exists} THEN {steps} END IF;"),
+        format!("IF {exists} THEN RETURN; END IF; {steps}"),
+        format!("{steps} EXCEPTION WHEN duplicate_column THEN NULL;"),
+    ] {
+        let block = format!("DO $$ BEGIN {body} END $$;");
+        let again = format!("ALTER TABLE a ADD b int; {block}");
+        assert_same_ends("CREATE TABLE a (id serial);", &[(&block, steps), (&again, "ALTER TABLE a ADD b int")]);
+    }
+}
+
+#[test]
+fn no_change_is_taken_for_something_idle() {
+    assert_same_ends(
+        "CREATE TABLE a (id serial, index int NOT NULL); CREATE TABLE b (id int PRIMARY KEY);",
+        &[
+            ("ALTER TABLE a ALTER index DROP NOT NULL", "ALTER TABLE a ALTER COLUMN index DROP NOT NULL"),
+            ("COPY a FROM '/dev/stdin'; DROP TABLE b", "DROP TABLE b"),
+            (
+                "ALTER TABLE a ADD b int REFERENCES b; CREATE UNIQUE INDEX ON a (b); DROP INDEX IF EXISTS a_b_idx",
+                "ALTER TABLE a ADD b int REFERENCES b",
+            ),
+        ],
+    );
+    assert_same_ends(
+        "CREATE TABLE a (b int NOT NULL, KEY i (b)) ENGINE=InnoDB;",
+        &[
+            ("/*!80000 ALTER TABLE a MODIFY b int */;", "ALTER TABLE a MODIFY b int"),
+            ("ALTER TABLE a ALTER INDEX i INVISIBLE", ""),
+        ],
+    );
+}
+
+#[test]
+fn a_type_that_only_sqlite_would_take_is_not_guessed() {
+    assert_eq!(report("CREATE TABLE t (a interval, b point, c int4range)").matches(": Json?").count(), 3);
+}
+
+#[test]
 fn a_damaged_dump_is_refused_or_compiles() {
     let (mut random, mut imported) = (fastrand::Rng::with_seed(1), 0);
     for (_, _, script) in SAMPLES.into_iter().cycle().take(400) {
@@ -262,6 +324,12 @@ fn changes_that_are_not_applied_are_reported() {
         "DO $$ BEGIN FOR n IN 1..2 LOOP CREATE TABLE t (); END LOOP; END $$",
         "DO $$ BEGIN EXECUTE format('ALTER TABLE %I ADD a INT', 'notes'); END $$",
         "CREATE PROCEDURE p() AS $$ ALTER TABLE notes ADD a INT $$ LANGUAGE sql; CALL p()",
+        "CREATE PROCEDURE p() AS $$ DROP TABLE notes $$; CREATE PROCEDURE q() AS $$ CALL p() $$; CALL q()",
+        "CREATE PROCEDURE p() AS $$ DROP TABLE notes $$; DO $$ BEGIN LOOP CALL p(); END LOOP; END $$",
+        "CREATE FUNCTION f() AS $$ DROP TABLE notes $$; DO $$ BEGIN done := f(); END $$",
+        "DO $$ BEGIN IF random() > 0.5 THEN RETURN; END IF; ALTER TABLE notes ALTER id SET NOT NULL; END $$",
+        "DO $$ BEGIN LOOP CREATE UNLOGGED TABLE t (); END LOOP; END $$",
+        "\\if :strict\nALTER TABLE notes ALTER id SET NOT NULL;\n\\endif",
         "BEGIN; ALTER TABLE notes ADD a INT; ROLLBACK",
         "\\i more.sql",
         "/*!50001 CREATE ALGORITHM=UNDEFINED */ /*!50001 VIEW `v` AS select 1 */",
@@ -291,6 +359,8 @@ fn faults_name_their_line() {
         ("CREATE TABLE a (id INT);\nINSERT INTO a VALUES ('", "line 2: the quote that opens here is never closed"),
         ("CREATE TABLE a (\nid\u{a0}INT);", "line 2: found a no-break"),
         ("CREATE TABLE “a” (id INT);", "line 1: found a curly quote"),
+        ("DROP TABLE IF EXISTS a\nCREATE TABLE a (id INT);", "line 2: expected the end of the statement"),
+        ("CREATE TABLE a (id INT);\nCOPY a FROM stdin;\n1\n", "line 2: the rows of this `COPY` do not end"),
         ("SELECT 1;", "the schema creates no table"),
     ] {
         assert_refused(Sql, script, message);

@@ -173,7 +173,8 @@ impl<'a> Comparison<'a> {
 
     fn column_type(&mut self, subject: Subject<'_>, field: &Field, column: &Column) {
         let declared = Declaration::of(field);
-        let (code, consequence) = match self.catalog.fit(&column.of, &declared) {
+        let fit = self.catalog.fit(&column.of, &declared);
+        let (code, consequence) = match fit {
             Fit::Right => return,
             Fit::Slow => (LOOSE_TYPE, ", so a filter cannot use an index on it"),
             Fit::Uncertain => (LOOSE_TYPE, ", which fits that on some databases only"),
@@ -186,7 +187,7 @@ impl<'a> Comparison<'a> {
             Base::Enum(_) => "AnEnum".to_owned(),
             _ => nearest.base_name(),
         };
-        let help = match self.catalog.fit(&column.of, &declared) {
+        let help = match fit {
             Fit::Uncertain => "the SQL does not tell which database it is for; give `--dialect`".to_owned(),
             _ => format!("write `{}`", nearest.written(&name, field.optional)),
         };

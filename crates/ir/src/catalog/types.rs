@@ -134,13 +134,14 @@ const ROWS: &[Row] = &[
     row(Sqlite, "numeric|decimal|number", &[DECIMAL, FLOAT, INT, BOOL]),
     row(Sqlite, "real", &[FLOAT]),
     row(Sqlite, "text|string", &[STRING, PADDED, ENUM, PADDED_ENUM, UUID, HEX, TIMESTAMP, DATE, IP, DECIMAL, DOCUMENT]),
-    Row { doubt: Some(SQLITE_UUID), ..row(Sqlite, "uuid", &[UUID, HEX, BYTES, STRING]) },
+    // These have numeric affinity. A constant such as "2024" would be compared as a number, so a `String` does not fit.
+    Row { doubt: Some(SQLITE_UUID), ..row(Sqlite, "uuid", &[UUID, HEX, BYTES]) },
     Row {
         doubt: Some(SQLITE_TIME),
         ..row(Sqlite, "datetime|timestamp|timestamptz|timestamp with time zone|timestamp without time zone",
-              &[TIMESTAMP, SECONDS, MILLISECONDS, INT, STRING])
+              &[TIMESTAMP, SECONDS, MILLISECONDS, INT])
     },
-    row(Sqlite, "date", &[DATE, TIMESTAMP, SECONDS, MILLISECONDS, INT, STRING]),
+    row(Sqlite, "date", &[DATE, TIMESTAMP, SECONDS, MILLISECONDS, INT]),
     row(Sqlite, "json|jsonb", &[OPAQUE, DOCUMENT]),
     row(Sqlite, "blob", &[OPAQUE, BYTES, DOCUMENT]),
     Row {
@@ -161,6 +162,9 @@ const AFFINITIES: [(&str, &str); 8] = [
     ("floa", "real"),
     ("doub", "real"),
 ];
+
+/// Parts of the names of other databases' types, in which SQLite would find `int`.
+const FALSE_INTEGERS: [&str; 3] = ["interval", "point", "range"];
 
 /// A type's words without those that change nothing here, and what is in its brackets.
 fn name_and_arguments(text: &str) -> (String, Vec<&str>) {
@@ -267,7 +271,17 @@ impl Choices {
 impl Catalog {
     /// Those of each database that the SQL may be for, and that has the type.
     fn choices(&self, column: &ColumnType) -> Vec<Choices> {
-        self.engines.iter().filter_map(|engine| Choices::of(*engine, column)).collect()
+        let mut choices = Vec::from_iter(self.engines.iter().filter_map(|engine| Choices::of(*engine, column)));
+        // SQLite takes any name, so it must not vouch alone for what may be another database's `time` or `interval`.
+        if let ([only], [engine, _, ..]) = (choices.as_slice(), self.engines.as_slice())
+            && only.engine == Sqlite
+            && !column.text.is_empty()
+            && (only.doubt == Some(SQLITE_UNTYPED) || FALSE_INTEGERS.iter().any(|part| column.text.contains(part)))
+        {
+            let opaque = Choices { engine: *engine, fitting: vec![OPAQUE.clone()], slow: Vec::new(), doubt: None };
+            choices.insert(0, opaque);
+        }
+        choices
     }
 
     /// The declaration to write for a column, and what a person should know if its type leaves a doubt.
