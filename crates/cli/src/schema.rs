@@ -23,6 +23,14 @@ pub fn failure(error: ImportError) -> Failure {
     if error.place.is_empty() { failure } else { failure.at(error.place) }
 }
 
+pub fn engine(dialect: Dialect) -> Engine {
+    match dialect {
+        Dialect::Postgres => Engine::Postgres,
+        Dialect::MySql => Engine::MySql,
+        _ => Engine::Sqlite,
+    }
+}
+
 /// Replays the files in the order given, and those of a folder in the order of their versions.
 pub fn read(inputs: &[Input], dialect: Option<Dialect>) -> Result<SqlSchema> {
     let (mut files, mut bytes) = (Vec::new(), 0);
@@ -43,12 +51,7 @@ pub fn read(inputs: &[Input], dialect: Option<Dialect>) -> Result<SqlSchema> {
             files.push((member.to_string(), text));
         }
     }
-    let engine = dialect.map(|dialect| match dialect {
-        Dialect::Postgres => Engine::Postgres,
-        Dialect::MySql => Engine::MySql,
-        _ => Engine::Sqlite,
-    });
-    policy_import::read_sql(&files, engine).map_err(|error| match inputs {
+    policy_import::read_sql(&files, dialect.map(engine)).map_err(|error| match inputs {
         [only] if error.place.is_empty() => failure(error).at(only),
         _ => failure(error),
     })
@@ -77,9 +80,13 @@ fn migrations(folder: &Path, depth: usize) -> Result<Vec<PathBuf>> {
     Ok(found)
 }
 
+fn is_flyway(name: &str, prefix: char) -> bool {
+    name.strip_prefix(prefix).is_some_and(|rest| rest.starts_with(char::is_numeric) && rest.contains("__"))
+}
+
 /// Flyway's versions count across its folders. Other tools number each folder's files from the start.
 fn across_folders(mut paths: Vec<PathBuf>) -> Vec<PathBuf> {
-    if paths.iter().map(|path| name_of(path)).all(|name| name.starts_with(['v', 'r']) && name.contains("__")) {
+    if paths.iter().any(|path| is_flyway(&name_of(path), 'v')) {
         paths.sort_by_cached_key(|path| order(&name_of(path)));
     }
     paths
@@ -88,11 +95,9 @@ fn across_folders(mut paths: Vec<PathBuf>) -> Vec<PathBuf> {
 /// Knows `1_a.down.sql`, `1_a/down.sql`, Flyway's `U1__a.sql`, and `1-a-down.sql` beside `1-a-up.sql`.
 fn undoes(path: &Path) -> bool {
     let name = name_of(path);
-    let is_flyway =
-        name.strip_prefix('u').is_some_and(|rest| rest.starts_with(char::is_numeric) && rest.contains("__"));
     let stem = path.file_name().and_then(OsStr::to_str).and_then(|name| name.strip_suffix("down.sql"));
     name.split('.').any(|part| UNDOING.contains(&part))
-        || is_flyway
+        || is_flyway(&name, 'u')
         || stem.is_some_and(|stem| path.with_file_name(format!("{stem}up.sql")).exists())
 }
 

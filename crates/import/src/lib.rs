@@ -53,17 +53,31 @@ pub enum System {
 ///
 /// If the input is malformed, is past a limit, would be refused by its own system, or cannot be translated.
 pub fn import(system: System, source: &str, schema: Option<&str>) -> Result<Imported, ImportError> {
+    import_for(system, source, schema, None)
+}
+
+/// As [`import`], given the database that the SQL is for. This is for the command line, and no part of the compatibility
+/// promise.
+#[doc(hidden)]
+pub fn import_for(
+    system: System,
+    source: &str,
+    schema: Option<&str>,
+    engine: Option<Engine>,
+) -> Result<Imported, ImportError> {
     let source = &admit(source, "input")?;
     let schema = schema.map(|schema| admit(schema, "schema")).transpose()?;
     let output = match (system, schema.as_deref()) {
-        (System::Platformatic, Some(schema)) => platformatic::translate(&reader::json_or_yaml(source)?.root(), schema),
+        (System::Platformatic, Some(schema)) => {
+            platformatic::translate(&reader::json_or_yaml(source)?.root(), schema, engine)
+        }
         (System::Platformatic, None) => Err(ImportError::new("", "Platformatic rules need the database's schema")
             .help("give the `CREATE TABLE` statements with `--schema FILE.sql`")),
         (_, Some(_)) => Err(ImportError::new("", "only a Platformatic import takes a schema")),
         (System::Acl, None) => acl::translate(&reader::json(source)?.root()),
         (System::Autoserver, None) => autoserver::translate(&reader::json_or_yaml(source)?.root()),
         (System::Starfish, None) => starfish::translate(&reader::json(source)?.root()),
-        (System::Sql, None) => return SqlSchema::replay(&[("", source)], None)?.import(),
+        (System::Sql, None) => return SqlSchema::replay(&[("", source)], engine)?.import(),
     };
     Ok(output?.finish())
 }

@@ -23,7 +23,7 @@ pub struct Import {
     /// The configuration; for sql, any number of files and folders of migrations
     #[arg(value_name = "FILE", default_value = "-", value_hint = clap::ValueHint::AnyPath)]
     files: Vec<Input>,
-    /// The database that the SQL is for, where its text does not tell (sql only)
+    /// The database that the SQL is for, where its text does not tell (sql and platformatic only)
     #[arg(long, value_parser = super::dialects())]
     dialect: Option<Dialect>,
     /// The SQL that creates the tables (platformatic only)
@@ -66,9 +66,11 @@ impl Import {
                 imported.warnings.iter().for_each(terminal::warn);
                 imported
             }
-            (_, [file], None) => self.configuration(system, file)?,
-            (_, _, None) => return Err(Failure::usage("only `import sql` takes several files")),
-            _ => return Err(Failure::usage("`--dialect` is only for `import sql`")),
+            (System::Platformatic, [file], _) | (_, [file], None) => self.configuration(system, file)?,
+            (_, [_], _) => {
+                return Err(Failure::usage("`--dialect` is only for `import sql` and `import platformatic`"));
+            }
+            _ => return Err(Failure::usage("only `import sql` takes several files")),
         };
         let compilation = Compiler::new().compile("<imported>", &imported.policy);
         load::show_diagnostics(&compilation);
@@ -83,8 +85,8 @@ impl Import {
     fn configuration(&self, system: System, file: &Input) -> Result<Imported> {
         let source = file.text(TEXT_BYTES)?;
         let sql = self.schema.as_ref().map(|schema| schema.text(TEXT_BYTES)).transpose()?;
-        let imported =
-            policy_import::import(system, &source, sql.as_deref()).map_err(|error| schema::failure(error).at(file))?;
+        let imported = policy_import::import_for(system, &source, sql.as_deref(), self.dialect.map(schema::engine));
+        let imported = imported.map_err(|error| schema::failure(error).at(file))?;
         for warning in &imported.warnings {
             terminal::warn(format_args!("{file}: {warning}"));
         }

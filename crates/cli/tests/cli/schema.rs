@@ -87,4 +87,10 @@ fn a_dialect_settles_what_the_text_does_not() {
     sandbox.run("policyc check p --schema s.sql --dialect postgres").exits(1);
     sandbox.run("policyc check p --schema s.sql --dialect sqlite").exits(0).says_nothing();
     sandbox.run("policyc import acl s.sql --dialect sqlite").exits(2);
+    let sandbox = sandbox.with("c.json", r#"{"rules": [{"role": "user", "entity": "t", "find": true}]}"#);
+    sandbox.run("policyc import platformatic c.json --schema s.sql").exits(0).says("`--dialect`");
+    sandbox
+        .run("policyc import platformatic c.json --schema s.sql --dialect postgres")
+        .exits(0)
+        .prints("stored single");
 }

@@ -8,6 +8,7 @@ mod precedence;
 use std::collections::{HashMap, HashSet};
 
 use indexmap::{IndexMap, IndexSet};
+use policy_ir::catalog::Engine;
 use policy_parser::ast::{Clauses, DeclarationKind, Effect, ModifierKind};
 
 use self::claims::Claims;
@@ -25,9 +26,9 @@ use crate::sql::{self, Naming, Schema};
 /// Each role may have to except all those before it, so the policy can grow as the square of an entity's roles.
 const MAX_ROLE_PAIRS: usize = 2_000_000;
 
-pub(crate) fn translate(root: &Node<'_>, schema: &str) -> Result<Output> {
+pub(crate) fn translate(root: &Node<'_>, schema: &str, engine: Option<Engine>) -> Result<Output> {
     let mut output = Output::default();
-    let schema = sql::read(schema, Naming::Platformatic, &mut output)?;
+    let schema = sql::read(schema, engine, Naming::Platformatic, &mut output)?;
     let config = Config::read(root, &schema, &mut output)?;
     let mut claims = Claims::new(&config, &schema);
     let statements = merge(draft(&config, &schema, &mut claims, &mut output)?);

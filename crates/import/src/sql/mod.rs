@@ -77,7 +77,7 @@ impl SqlSchema {
 }
 
 /// The models of the tables that a script leaves behind.
-pub(crate) fn read(text: &str, naming: Naming, output: &mut Output) -> Result<Schema> {
-    let schema = SqlSchema::replay(&[("", text)], None);
+pub(crate) fn read(text: &str, engine: Option<Engine>, naming: Naming, output: &mut Output) -> Result<Schema> {
+    let schema = SqlSchema::replay(&[("", text)], engine);
     schema.map_err(|error| ImportError { place: naming.place(&error.place), ..error })?.models(naming, output)
 }
