@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use policy_ir::catalog::Engine::{self, MySql, Postgres, Sqlite};
 
 use super::script::{Script, Statement};
-use super::tokens::{Kind, Token, tokenize};
+use super::tokens::{Kind, Token, Tokens, tokenize};
 
 const ALL: [Engine; 3] = [Postgres, MySql, Sqlite];
 
@@ -90,6 +90,8 @@ impl Evidence {
             ["KEY", "INDEX", "UNIQUE", "CONSTRAINT", "PRIMARY", "FOREIGN", "COLUMN", "ONLY", "PUBLIC"];
         const BEFORE_NAMES: [&str; 11] =
             ["(", ",", "TABLE", "EXISTS", "COLUMN", "ADD", "MODIFY", "REFERENCES", "KEY", "INDEX", "TO"];
+        // A query has names in every position, and of tables that the SQL may not create.
+        let is_query = Tokens(tokens).has("SELECT") || Tokens(tokens).starts_with("UPDATE|DELETE|WITH|COMMENT");
         let (mut outline, mut expects_name, mut expects_type) = (String::new(), false, false);
         for token in tokens {
             let word = token.text.to_ascii_uppercase();
@@ -102,7 +104,8 @@ impl Evidence {
             }
             // These stand where MySQL has a table's options.
             let is_option = outline.ends_with(") ") || outline.ends_with("DEFAULT ");
-            let is_known_name = self.names.contains(&word) && !expects_type && !is_option;
+            let is_known_name = (is_query && lone_signs.contains(word.as_str()))
+                || (self.names.contains(&word) && !expects_type && !is_option);
             outline += if is_name || is_known_name || token.kind == Kind::Text { "_" } else { &word };
             outline.push(' ');
             expects_type = is_name && expects_name;

@@ -104,7 +104,7 @@ impl Reader {
 
     pub fn read_file(&mut self, name: &str, text: &str) -> Result<()> {
         name.clone_into(&mut self.file);
-        self.replay.search_path.clear();
+        self.replay.set_search_path([], false);
         let mut script = Script::new(text, 1, &self.replay.catalog.engines);
         while let Some(statement) = script.next_statement()? {
             let first = statement.text.split_whitespace().next().unwrap_or_default().to_ascii_lowercase();

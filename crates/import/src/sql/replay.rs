@@ -12,6 +12,8 @@ use super::tokens::Path;
 const MAX_COLUMNS: usize = 1_000_000;
 /// Bounds the time: a change looks through its table, and a rename or a drop through all of them.
 const MAX_STEPS: usize = 200_000_000;
+/// Schemas on the search path.
+const MAX_SEARCHED: usize = 16;
 
 pub(super) enum Refusal {
     /// The statement does not fit the tables as they are, so the database would refuse it.
@@ -48,7 +50,9 @@ pub(super) struct Replay {
     /// The schema that an application's connection is taken to be in.
     home: String,
     /// Where names without a schema are looked for. Empty for the home.
-    pub search_path: Vec<String>,
+    search_path: Vec<String>,
+    /// What that goes back to when the transaction ends.
+    session_path: Vec<String>,
     /// SQLite's `legacy_alter_table`, under which foreign keys do not follow a rename.
     pub leaves_references: bool,
     created: usize,
@@ -73,6 +77,7 @@ impl Replay {
             types: HashMap::new(),
             home: home.to_owned(),
             search_path: Vec::new(),
+            session_path: Vec::new(),
             leaves_references: false,
             created: 0,
             columns: 0,
@@ -114,11 +119,23 @@ impl Replay {
     }
 
     /// MySQL's `USE`. The first database is the application's own.
-    pub fn enter(&mut self, database: String) {
+    pub fn enter(&mut self, database: &str) {
         if self.tables.is_empty() {
-            self.home.clone_from(&database);
+            database.clone_into(&mut self.home);
         }
-        self.search_path = vec![database];
+        self.set_search_path([database], false);
+    }
+
+    pub fn set_search_path<'a>(&mut self, schemas: impl IntoIterator<Item = &'a str>, is_local: bool) {
+        let schemas = schemas.into_iter().take(MAX_SEARCHED).filter(|it| !["", "$user", "pg_catalog"].contains(it));
+        self.search_path = schemas.map(str::to_owned).collect();
+        if !is_local {
+            self.session_path.clone_from(&self.search_path);
+        }
+    }
+
+    pub fn end_transaction(&mut self) {
+        self.search_path.clone_from(&self.session_path);
     }
 
     /// MySQL minds the case of a table on some systems only, so there a migration may spell it in any.

@@ -51,12 +51,23 @@ impl Reader {
             "DROP" if tokens.starts_with("TABLE|VIEW|INDEX|TYPE|DOMAIN|SCHEMA|DATABASE") => {
                 drop_all(&mut self.replay, tokens)
             }
-            "USE" => tokens.name().map(|database| self.replay.enter(database)).map(Ok),
+            "USE" => tokens.name().map(|database| self.replay.enter(&database)).map(Ok),
             "SET" | "RESET" if tokens.eat("SESSION search_path|search_path") => {
                 let schemas = tokens.0.iter().skip(1).filter(|it| it.kind != Kind::Mark && !it.is("DEFAULT"));
-                let schemas = schemas.map(|schema| schema.text.clone()).take(16);
-                self.replay.search_path =
-                    schemas.filter(|it| !["", "$user", "pg_catalog"].contains(&it.as_str())).collect();
+                self.replay.set_search_path(schemas.map(|it| it.text.as_str()), whole.starts_with("SET LOCAL"));
+                return Ok(false);
+            }
+            "SELECT" | "PERFORM" if tokens.eat("pg_catalog . set_config|set_config") => {
+                if let Some(Tokens([name, _, value, _, is_local])) = tokens.group()
+                    && name.text == "search_path"
+                {
+                    let schemas = value.text.split(',').map(|schema| schema.trim_matches([' ', '"']));
+                    self.replay.set_search_path(schemas, is_local.is("TRUE"));
+                }
+                return Ok(false);
+            }
+            "COMMIT" | "END" => {
+                self.replay.end_transaction();
                 return Ok(false);
             }
             "PRAGMA" if tokens.eat("legacy_alter_table =") => {

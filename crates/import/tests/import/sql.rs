@@ -51,6 +51,8 @@ fn the_database_is_told_from_code_alone() {
     assert_eq!(engines("CREATE TABLE t (at DATETIME)"), [MySql, Sqlite]);
     for more in [
         "UPDATE t SET engine = 'v8'",
+        "UPDATE other SET pragma = 1",
+        "CREATE VIEW v AS SELECT max(id) charset FROM t",
         "COMMENT ON COLUMN t.charset IS 'x'",
         "ALTER TABLE t ALTER charset SET DEFAULT 'x'",
         "ALTER TABLE t RENAME charset TO pragma; CREATE VIEW v AS SELECT pragma FROM t",
@@ -233,6 +235,26 @@ fn no_change_is_taken_for_something_idle() {
             ("ALTER TABLE a ALTER INDEX i INVISIBLE", ""),
         ],
     );
+}
+
+#[test]
+fn the_search_path_is_followed_for_as_long_as_it_holds() {
+    let (tables, local) =
+        ("CREATE TABLE a (x int); COMMIT; CREATE TABLE b (x int)", "CREATE TABLE s.a (x int); CREATE TABLE b (x int)");
+    let lasting = &local.replace("TABLE b", "TABLE s.b");
+    for (setting, last) in [
+        ("SET search_path = s", lasting.as_str()),
+        ("SET LOCAL search_path = s", local),
+        ("SELECT pg_catalog.set_config('search_path', 's, public', false)", lasting),
+        ("SELECT set_config('search_path', 's', true)", local),
+    ] {
+        assert_same_ends("CREATE TABLE t (id bigserial); BEGIN;", &[(&format!("{setting}; {tables}"), last)]);
+    }
+}
+
+#[test]
+fn text_in_a_numeric_column_of_sqlite_draws_a_warning() {
+    assert!(Migrated::new(Sql, "CREATE TABLE t (a STRING)").warnings().contains("make the column `TEXT`"));
 }
 
 #[test]

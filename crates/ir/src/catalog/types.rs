@@ -76,9 +76,14 @@ const SQLITE_TIME: &str = "SQLite does not say how a time is stored. `Timestamp`
 const SQLITE_UUID: &str = "SQLite does not say how a UUID is stored. `Uuid` is for hyphenated text; \
     otherwise write `Uuid stored bytes` (as sqlx stores it) or `Uuid stored hex`";
 const SQLITE_UNTYPED: &str = "SQLite does not say what it holds; write its type in place of `Json` if a rule reads it";
+const SQLITE_STRING: &str = "SQLite takes `STRING` for a numeric type, so a filter can miss rows where text looks \
+    like a number; make the column `TEXT`";
 const SIXTEEN_BYTES: &str = "16 bytes are taken for a UUID; if they are something else, write `Json`";
 const BY_DATABASE: &str = "its precision depends on the database, which the SQL does not tell. \
     Give `--dialect`, or write `Float stored single` if it has 4 bytes";
+
+const SQLITE_TEXT: &[&Declaration] =
+    &[STRING, PADDED, ENUM, PADDED_ENUM, UUID, HEX, TIMESTAMP, DATE, IP, DECIMAL, DOCUMENT];
 
 #[rustfmt::skip]
 const ROWS: &[Row] = &[
@@ -133,7 +138,8 @@ const ROWS: &[Row] = &[
     row(Sqlite, WHOLE, &[INT, DECIMAL]),
     row(Sqlite, "numeric|decimal|number", &[DECIMAL, FLOAT, INT, BOOL]),
     row(Sqlite, "real", &[FLOAT]),
-    row(Sqlite, "text|string", &[STRING, PADDED, ENUM, PADDED_ENUM, UUID, HEX, TIMESTAMP, DATE, IP, DECIMAL, DOCUMENT]),
+    row(Sqlite, "text", SQLITE_TEXT),
+    Row { doubt: Some(SQLITE_STRING), ..row(Sqlite, "string", SQLITE_TEXT) },
     // These have numeric affinity. A constant such as "2024" would be compared as a number, so a `String` does not fit.
     Row { doubt: Some(SQLITE_UUID), ..row(Sqlite, "uuid", &[UUID, HEX, BYTES]) },
     Row {
