@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::agreement::Trial;
 use crate::columns::FLAVOURS;
-use crate::database::Database;
+use crate::database::{Database, Pushed};
 use crate::grid::{Grid, ORDERS, object, pairs, values};
 use crate::tables::{self, Table, compile};
 
@@ -16,7 +16,8 @@ on_every_database!(
     as_keys,
     are_written,
     use_their_indexes,
-    a_column_in_another_form_lets_nobody_past_a_deny
+    a_column_in_another_form_lets_nobody_past_a_deny,
+    a_wider_column_is_read_as_its_form_says
 );
 
 const UUID: &str = "0a000000-0000-4000-8000-0000000000ab";
@@ -255,5 +256,26 @@ fn a_column_in_another_form_lets_nobody_past_a_deny(database: &mut Database) {
         let found = database.query(&format!("SELECT 'x' FROM item WHERE {}", sql.text()), sql.params());
         let is_kept_out = found.map_or_else(|error| !error.contains("syntax"), |rows| rows.is_empty());
         assert!(is_kept_out, "{declared} in {column}: {value}");
+    }
+}
+
+/// Text that keeps its trailing spaces, and doubles that read as one single.
+fn a_wider_column_is_read_as_its_form_says(database: &mut Database) {
+    database.run(
+        "CREATE TABLE item (id INTEGER, up INTEGER, code VARCHAR(9), a DOUBLE PRECISION, b DOUBLE PRECISION);
+         INSERT INTO item VALUES (1, 1, 'EU ', 0.1, 0.100000001), (2, 2, 'US ', 0.1, 0.2)",
+    );
+    let singles = Some("{ a: model.b }").filter(|_| database.dialect != Dialect::Sqlite);
+    for condition in singles.into_iter().chain([r#"{ parent.code: "EU" }"#]) {
+        let (policy, _) = compile(&format!(
+            "model item {{
+               id: Int key, up: Int, parent: item by up
+               code: String stored padded, a: Float stored single, b: Float stored single
+             }}
+             allow list on item unless {condition}"
+        ));
+        let filter = policy.anonymous_caller().filter(&policy.action::<Value>("item", "list").unwrap()).unwrap();
+        let found = database.push("SELECT code FROM item WHERE ", Pushed::Filter(&filter));
+        assert_eq!(found.unwrap(), ["US "], "{condition}");
     }
 }

@@ -9,7 +9,7 @@ use crate::database::{Database, Pushed};
 use crate::tables::compile;
 use crate::web::Web;
 
-on_every_database!(chains_of_relations, writes_that_read_their_own_table, lists_in_views);
+on_every_database!(chains_of_relations, writes_that_read_their_own_table, writes_tell_rows_apart, lists_in_views);
 
 fn filter(policy: &Policy, action: &str) -> Filter<Value> {
     policy.anonymous_caller().filter(&policy.action("node", action).unwrap()).unwrap()
@@ -94,6 +94,39 @@ fn writes_that_read_their_own_table(database: &mut Database) {
         assert_eq!(positions(database, "read"), ["0", "1"], "{models}");
         database.push("DELETE FROM node WHERE ", Pushed::Filter(&filter(&policy, "delete"))).unwrap();
         assert_eq!(positions(database, "list"), ["1", "2", "3", "4"], "{models}");
+    }
+}
+
+/// A write that finds its rows first must not then name another row, whose key or columns only look the same.
+fn writes_tell_rows_apart(database: &mut Database) {
+    let uuid = "'0a000000-0000-4000-8000-0000000000ab'";
+    let upper = uuid.to_uppercase();
+    let mut cases = vec![
+        ("Float key stored single", "FLOAT", ["0.1234567", "0.1234568"], "id: 0.1234567"),
+        ("Float stored single", "FLOAT", ["0.1234567", "0.1234568"], "id: 0.1234567"),
+        ("Float", "FLOAT", ["0.5", "0.50000006"], "id: 0.5"),
+    ];
+    if database.dialect == Dialect::Sqlite {
+        cases.extend([
+            ("Uuid key", "TEXT", [upper.as_str(), uuid], "name: \"a\""),
+            ("String key stored padded", "TEXT", ["'x '", "'x'"], "name: \"a\""),
+            ("Timestamp key", "TEXT", ["'2024-03-01'", "'2024-03-01T00:00:00Z'"], "name: \"a\""),
+        ]);
+    }
+    for (declared, column, [own, other], condition) in cases {
+        database.run(&format!(
+            "DROP TABLE IF EXISTS node;
+             CREATE TABLE node (id {column} PRIMARY KEY, name VARCHAR(9), above INTEGER, size INTEGER);
+             INSERT INTO node VALUES ({own}, 'a', 0, 1), ({other}, 'b', 0, 1)"
+        ));
+        let (policy, _) = compile(&format!(
+            r#"model node {{ id: {declared}, name: String, above: Int, parent: twin by above }}
+               model twin table "node" {{ above: Int key, size: Int }}
+               allow list on node
+               allow delete on node when {{ {condition}, parent.size: 1 }}"#
+        ));
+        database.push("DELETE FROM node WHERE ", Pushed::Filter(&filter(&policy, "delete"))).unwrap();
+        assert_eq!(names(database, &filter(&policy, "list")), ["b"], "{declared}");
     }
 }
 

@@ -109,7 +109,7 @@ impl Field {
         self.stored.as_ref()?.codec()
     }
 
-    /// A value of the field as a row to store spells it.
+    /// The value as it is written to the field's column.
     pub fn written(&self, value: Literal) -> Literal {
         self.codec().and_then(|codec| codec.encode(value.value())).unwrap_or(value)
     }
@@ -273,9 +273,9 @@ impl Schema {
         at(&self.records, record).map_or(&[], |record| &record.fields)
     }
 
-    /// The fields of a record's primary key, in the order in which they are declared.
-    pub fn keys(&self, record: u32) -> impl Iterator<Item = u32> {
-        (0..).zip(self.fields(record)).filter(|(_, field)| field.key).map(|(index, _)| index)
+    /// The fields of a record's primary key with their indexes, in the order in which they are declared.
+    pub fn keys(&self, record: u32) -> impl Iterator<Item = (u32, &Field)> {
+        (0..).zip(self.fields(record)).filter(|(_, field)| field.key)
     }
 
     pub fn model_fields(&self, model: u32) -> &[Field] {

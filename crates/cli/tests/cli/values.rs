@@ -106,12 +106,15 @@ fn formatting_is_stable_and_keeps_the_meaning() {
 fn a_test_writes_the_values_of_stored_fields_as_usual() {
     let run = |ends: &str| {
         let policy = format!(
-            r#"model item {{ id: Uuid stored hex, ends: Timestamp stored seconds }}
+            r#"model item {{ id: Uuid stored hex, ends: Timestamp stored seconds, score: Float stored single }}
             allow create on item
             set ends = now + 1d for create on item
             test "t" {{
-              action: create, model: item, now: "2024-03-01", row: {{ id: "0a000000-0000-4000-8000-00000000000b" }}
-              expect: {{ decision: allow, row: {{ id: "0a000000-0000-4000-8000-00000000000b", ends: "{ends}" }} }}
+              action: create, model: item, now: "2024-03-01"
+              row: {{ id: "0a000000-0000-4000-8000-00000000000b", score: 0.123456789 }}
+              expect: {{
+                decision: allow, row: {{ id: "0a000000-0000-4000-8000-00000000000b", ends: "{ends}", score: 0.123456789 }}
+              }}
             }}"#
         );
         Sandbox::empty().with("p", policy).run("policyc test p")

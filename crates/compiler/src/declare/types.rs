@@ -298,7 +298,7 @@ fn modify(
     None
 }
 
-/// The same for `stored`.
+/// Gives the field a `stored` form, or says why it cannot have it.
 fn store(field: &mut Field, word: &str, type_name: Option<&(Option<Name>, Name)>, of: Type) -> Option<String> {
     let fitting = Vec::from_iter(Stored::all().into_iter().filter(|form| form.fits(of)));
     let form = match (fitting.iter().find(|form| form.as_str() == word), type_name) {

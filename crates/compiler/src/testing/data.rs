@@ -309,6 +309,7 @@ fn as_stored(json: Value, of: Type, codec: Option<Codec>) -> Value {
     let encoded = |codec: Codec| match of.base {
         Base::Uuid => codec.encode(Literal::Uuid(json.as_str()?.parse().ok()?).value()),
         Base::Timestamp => codec.encode(Literal::Timestamp(json.as_str()?.parse().ok()?).value()),
+        Base::Float => codec.encode(Literal::Float(json.as_f64()?).value()),
         _ => None,
     };
     codec.and_then(encoded).map_or(json, |encoded| encoded.to_json())

@@ -31,10 +31,12 @@ impl Codec {
         }
     }
 
-    /// The value as it is written to the column, if that is another spelling than its type's.
+    /// The value as it is written to the column, if its type's usual spelling would not do. A single is rounded here,
+    /// since a database that rounds a longer decimal can arrive at the neighbour of the one that the rules saw.
     pub fn encode(self, value: Value<'_>) -> Option<Literal> {
         match (self, value) {
             (Codec::Count(rate), Value::Timestamp(at)) => Some(Literal::Int(count(at, rate))),
+            (Codec::Single, Value::Float(_)) => Literal::from_value(self.decode(value)),
             (Codec::Hex, Value::Uuid(uuid)) => Some(Literal::String(uuid.to_string().replace('-', ""))),
             _ => None,
         }

@@ -84,7 +84,7 @@ impl Scan {
 }
 
 impl Probe {
-    /// A probe that finds unsound every `Int` outside the range, the least and the greatest aside.
+    /// For a time that a struct holds as an integer. It must lie in the range, or be `i64::MIN` or `MAX` for an infinity.
     pub fn of_counts(sound: &RangeInclusive<i64>) -> Probe {
         let flag = Scan::UNSOUND.trailing_zeros() as u8;
         let range =

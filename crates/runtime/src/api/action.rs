@@ -131,7 +131,8 @@ impl Lister<'_> {
     }
 
     fn note_inherited(&mut self, record: u32, wanted: &Wanted, joined_by: &[Join]) {
-        let sets = [self.columns(record, wanted, joined_by), self.schema.keys(record).collect()];
+        let sets =
+            [self.columns(record, wanted, joined_by), self.schema.keys(record).map(|(index, _)| index).collect()];
         sets.iter().for_each(|columns| self.inherited.entry(record).or_default().add(columns));
         for (field, other, inner) in relations(self.schema, record, wanted) {
             self.note_inherited(other, inner, field.joins());
@@ -143,7 +144,7 @@ impl Lister<'_> {
         let model = wanted.applied().next().and_then(|_| self.schema.models.iter().find(|it| it.record == record));
         // A row with a `model` needs only its key here: it is loaded by `models`, unless that key is on the path already.
         match model {
-            Some(_) => columns.add(&self.schema.keys(record).collect()),
+            Some(_) => columns.add(&self.schema.keys(record).map(|(index, _)| index).collect()),
             None => columns.add(self.inherited.get(&record).unwrap_or(FieldSet::EMPTY)),
         }
         let related =

@@ -151,7 +151,7 @@ impl Checker {
     #[inline(never)]
     pub(super) fn note_key(&self, row: &View<'_>, trace: &mut Trace) {
         if let Some(key) = &mut trace.key {
-            let keys = (0..).zip(self.rows.fields()).filter(|(_, field)| field.key);
+            let keys = self.rows.loaded.schema().keys(self.rows.record);
             *key = keys.filter_map(|(index, _)| Literal::from_value(row.value(index))).collect();
         }
     }

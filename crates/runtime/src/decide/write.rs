@@ -82,7 +82,11 @@ impl Checker {
         let sent = self.rows.view(sent);
         trace.iter_mut().for_each(|trace| self.note_key(&stored.unwrap_or(sent), trace));
         let solver = match &self.solver {
-            _ if asking.asker.unchecked.is_some() => return Ok((Ruling::ALLOW, Effects::default())),
+            _ if asking.asker.unchecked.is_some() => {
+                let mut effects = Effects::default();
+                self.rows.respell(stored, sent, &mut effects);
+                return Ok((Ruling::ALLOW, effects));
+            }
             None => {
                 return self.judge_write(asking, [stored, patch], sent, [stored.unwrap_or(View::NOTHING), sent], trace);
             }
@@ -141,9 +145,7 @@ impl Checker {
             let repeated = plan.watched.iter().filter(is_repeated).filter(|&field| effects.value_of(field).is_none());
             effects.kept.add(&repeated.collect());
         }
-        if rows.layout.is_none() {
-            rows.respell(stored, sent, &mut effects);
-        }
+        rows.respell(stored, sent, &mut effects);
         Ok((ruling, effects))
     }
 

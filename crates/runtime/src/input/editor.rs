@@ -75,13 +75,18 @@ impl RowType {
         altered.map(|(index, _)| self.name(index))
     }
 
-    /// Where a JSON write gives a time or a UUID to a column that spells it in another way, has the effects respell it.
-    /// An unchanged value keeps its stored spelling.
+    /// Adds the effects that put a JSON row's times, UUIDs and floats in their `stored` forms. An unchanged value keeps
+    /// the spelling that the stored row has.
     pub(crate) fn respell(&self, stored: Option<View<'_>>, sent: View<'_>, effects: &mut Effects<'_>) {
-        for (index, field) in (0..).zip(self.fields()).filter(|(_, field)| field.stored.is_some()) {
-            let value = match (field.codec(), sent.value(index)) {
-                (Some(_), Value::Timestamp(at)) => Value::Timestamp(at),
-                (Some(_), Value::Uuid(uuid)) => Value::Uuid(uuid),
+        if self.layout.is_some() {
+            return;
+        }
+        for (index, _) in (0..).zip(self.fields()).filter(|(_, field)| field.codec().is_some()) {
+            // Made anew, so that it does not borrow the row.
+            let value = match sent.value(index) {
+                Value::Timestamp(at) => Value::Timestamp(at),
+                Value::Uuid(uuid) => Value::Uuid(uuid),
+                Value::Float(float) => Value::Float(float),
                 _ => continue,
             };
             match effects.assigned.binary_search_by_key(&index, |(other, _)| *other) {

@@ -24,7 +24,9 @@ pub(crate) struct Followed(HashMap<u32, (Vec<u32>, FieldSet)>);
 impl Followed {
     pub(crate) fn add(&mut self, schema: &Schema, record: u32, wanted: &Wanted) {
         let fields = schema.fields(record);
-        self.0.entry(record).or_insert_with(|| (schema.keys(record).collect(), FieldSet::default()));
+        self.0
+            .entry(record)
+            .or_insert_with(|| (schema.keys(record).map(|(index, _)| index).collect(), FieldSet::default()));
         for (index, inner) in wanted.fields() {
             if let Some(Base::Record(other)) = at(fields, index).map(|field| field.of.base) {
                 self.0.entry(record).or_default().1.insert(Some(index));

@@ -83,7 +83,7 @@ impl<'a> Translator<'a> {
             (Storage::Row(..) | Storage::User, Some(relation)) => return self.open_relation(from, relation),
             (Storage::Row(qualifier, model), None) => {
                 if self.profile.sees_changed_rows && self.is_own_table(model) {
-                    self.own_columns.push((model, field.column()));
+                    self.own_fields.push((model, field));
                     self.reads.iter_mut().for_each(|reads| reads.extend([(field.column(), from.depth == 0)]));
                 }
                 let column = self.profile.identifier(qualifier, field.column())?;
@@ -163,7 +163,7 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    /// The column, if it has a form that is of another type than its field.
+    /// The column, if it has a `stored` form and its field is no text. Such a column has doubts of its own.
     pub(super) fn converted_column(&self, location: &Location<'a>) -> Attempt<Option<Rc<StoredColumn>>> {
         let Some(form) = location.form else { return Ok(None) };
         let value = self.read_stored(self.stored(location)?.0, location.of.base, Some(form))?;

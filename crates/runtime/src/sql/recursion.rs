@@ -37,7 +37,7 @@ pub(super) struct Recursion {
     /// Of the keys in those columns.
     pub(super) types: Vec<SqlType>,
     pub(super) starts: Vec<Query>,
-    /// They give no rows, but have the types of what steps give, for a database that would cut that to fit the starts.
+    /// Queries that give no rows and only widen the columns' types. MySQL takes those from the starts alone.
     pub(super) samples: Vec<Query>,
     pub(super) steps: Vec<Query>,
 }
@@ -116,7 +116,7 @@ impl<'a> Cycle<'a> {
 
 /// The fields of a model's key, with their indexes.
 pub(super) fn key_fields<'s>(schema: &'s Schema, model: &Model) -> Attempt<Vec<(u32, &'s Field)>> {
-    let key = Vec::from_iter((0..).zip(schema.fields(model.record)).filter(|(_, field)| field.key));
+    let key = Vec::from_iter(schema.keys(model.record));
     if key.is_empty() {
         return Err(format!("its recursion passes {}, which has no `key` to tell its rows apart", ticks(&model.name)));
     }
@@ -191,8 +191,7 @@ impl<'a> Translator<'a> {
         Ok(Cycle { name, members })
     }
 
-    /// Where the key of the row is. A foreign key that leads to the row saves reading it, if it has the
-    /// key's form.
+    /// Where the row's key is. If a foreign key in the same form leads to the row, it stands in and saves a join.
     fn locate_key(&mut self, apply: &Apply, element: Option<&Location<'a>>) -> Attempt<Vec<Location<'a>>> {
         let key = key_fields(self.schema, at(&self.schema.models, apply.model).ok_or_else(malformed)?)?;
         let Operand::Path(root, path) = &apply.row else { return Err(malformed()) };

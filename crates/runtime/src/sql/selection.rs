@@ -3,12 +3,13 @@
 //! That serves two ends. Each alternative of a recursive condition gets a query of its own, which indexes can serve. And
 //! an update or a delete that reads its own table cannot see the rows that it has already changed.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use policy_ir::{Apply, Field, Model, Node, Operand, Origin, Predicate as Applied, Root};
+use policy_ir::{Apply, Base, Field, Model, Node, Operand, Origin, Predicate as Applied, Root, Type};
 use smallvec::SmallVec;
 
 use super::Purpose;
+use super::compare::SqlType;
 use super::predicate::fill;
 use super::recursion::key_fields;
 use super::steps::alternatives;
@@ -79,26 +80,39 @@ impl<'a> Translator<'a> {
         };
         let Some(key) = self.own_key() else {
             // Rows that are alike in all the columns that the conditions read get the same answer.
-            let fingerprint = self.profile.fingerprint.ok_or_else(malformed)?(&self.columns_read(self.model, &name)?);
+            let mut columns = Vec::new();
+            for field in self.fields_read(self.model) {
+                let column = self.profile.identifier(&name, field.column())?;
+                // MySQL prints only six digits of a `FLOAT`, unless it is widened.
+                let casts = self.profile.number_casts.filter(|_| field.of == Type::of(Base::Float));
+                columns.extend(casts.map(|[to_float, _]| fill(to_float, &column)));
+                columns.push(column);
+            }
+            let fingerprint = self.profile.fingerprint.ok_or_else(malformed)?(&columns);
             let found = found(&format!("{fingerprint} AS fingerprint"));
             return Ok(format!("({fingerprint} IN (SELECT {name}.fingerprint FROM {found}))"));
         };
-        let (mut columns, mut keys) = (Vec::new(), Vec::new());
+        // Keys are compared as they are stored, not by value: to a unique index, two spellings of a UUID are two rows.
+        let (mut columns, mut compared) = (Vec::new(), Vec::new());
         for (index, _) in key {
             let location = self.step(&row, index)?;
-            columns.push(self.stored(&location)?.0.to_owned());
-            keys.push([self.value(&location)?, self.value(&location)?]);
+            let (column, of, _) = self.stored(&location)?;
+            columns.push(column.to_owned());
+            compared.push(column.to_owned());
+            if of == SqlType::Text {
+                compared.push(fill(self.syntax.exact(of), &fill(self.syntax.read(of, false), column)));
+            }
         }
-        Ok(format!("({}))", self.key_among("", &found(&columns.join(", ")), &keys)?))
+        let (compared, found) = (compared.join(", "), found(&columns.join(", ")));
+        Ok(format!("(({compared}) IN (SELECT {compared} FROM {found}))"))
     }
 
-    /// The columns that have been read from a table that may be the statement's, quoted and after the qualifier.
-    fn columns_read(&self, model: &Model, qualifier: &str) -> Attempt<Vec<String>> {
+    /// One field for each column that has been read from this model's table, which may be the statement's.
+    fn fields_read(&self, model: &Model) -> impl Iterator<Item = &'a Field> {
         let is_same = |other: &Model| (&other.table, &other.table_schema) == (&model.table, &model.table_schema);
-        let names = BTreeSet::from_iter(self.own_columns.iter().filter(|it| is_same(it.0)).map(|it| it.1));
+        let fields = self.own_fields.iter().filter(|(other, _)| is_same(other)).map(|&(_, field)| field);
         // Two models may spell one column in different cases, and a derived table refuses a name twice.
-        let names = BTreeMap::from_iter(names.into_iter().map(|name| (name.to_lowercase(), name)));
-        names.values().map(|name| self.profile.identifier(qualifier, name)).collect()
+        BTreeMap::from_iter(fields.map(|field| (field.column().to_lowercase(), field))).into_values()
     }
 
     /// Lists the columns of each derived table that stands for the statement's own, since `*` omits invisible ones.
@@ -107,7 +121,8 @@ impl<'a> Translator<'a> {
             return Ok(text);
         }
         for model in self.schema.models.iter().filter(|model| self.is_own_table(model)) {
-            let (table, columns) = (self.profile.table(model)?, self.columns_read(model, "")?.join(", "));
+            let columns = self.fields_read(model).map(|field| self.profile.identifier("", field.column()));
+            let (table, columns) = (self.profile.table(model)?, columns.collect::<Attempt<Vec<_>>>()?.join(", "));
             if !columns.is_empty() {
                 text = text.replace(&fill(self.profile.own_table, &table), &format!("(SELECT {columns} FROM {table})"));
             }

@@ -2,6 +2,8 @@
 //!
 //! Such a column is read through an expression that gives the field's usual form, so every test is right on it. No
 //! index serves that expression. So a constant, or the key that a row is joined by, is put in the column's form instead.
+//!
+//! Here a *count* is a time that is `stored seconds` or `milliseconds`, and a *single* is a float that is `stored single`.
 
 use std::rc::Rc;
 
@@ -19,7 +21,7 @@ use super::translator::{Attempt, Translator, malformed};
 pub(super) struct ColumnForm {
     /// Gives the field's usual form or, for a count, the key by which timestamps in text compare.
     pub(super) read: Template,
-    /// Is true for a value that is not in the form. Text and numbers have their usual doubts instead.
+    /// Is true for a value that is not in the form. Without one, the column gets the doubt of any text or number.
     pub(super) doubt: Option<Template>,
     /// Gives the column, or NULL, the type that it has in a recursive table.
     pub(super) recursive: Template,
@@ -85,8 +87,8 @@ impl SqlValue {
         self.column.as_ref().map_or(&self.text, |column| &column.text)
     }
 
-    /// The same key in a column of a recursive table. That holds text as it is read, and anything else in the form in which
-    /// the next step looks for it.
+    /// This key once it is copied to the named column of a recursive table. Text is copied as it is read. Any other key
+    /// keeps its stored form, so that the next step can join it through an index.
     pub(super) fn copied_to(&self, name: String) -> SqlValue {
         let Some(column) = self.column.as_deref().filter(|_| self.of != SqlType::Text) else {
             return SqlValue::computed(name, self.of);
@@ -99,7 +101,7 @@ impl SqlValue {
         self.column.as_ref().map(|column| &column.stored)
     }
 
-    /// Whether it is a count, which is read as its key already.
+    /// Whether it is a count. Its text is then a key that sorts as instants do, and needs no `exact` form.
     pub(super) fn is_count(&self) -> bool {
         matches!(self.stored(), Some(Stored::Seconds | Stored::Milliseconds))
     }
@@ -116,7 +118,7 @@ impl Translator<'_> {
         Ok(Some(SqlValue { text, of, is_column: true, is_enum, column }))
     }
 
-    /// Doubts a column that is not in its form, unless that form is one of text.
+    /// Adds the doubts that find a number, a time or a UUID which is not stored as its field declares.
     pub(super) fn doubt_stored(&mut self, column: &StoredColumn, kind: TestKind) {
         let is_number = matches!(column.stored.codec(), Some(Codec::Count(_) | Codec::Single));
         let of_number = self.syntax.doubt(SqlType::Int, false, kind).filter(|_| is_number);
@@ -139,9 +141,8 @@ impl Translator<'_> {
     ) -> Attempt<Option<Predicate>> {
         let predicate = match (column.stored.codec(), value.of) {
             (Some(codec @ Codec::Count(_)), _) => {
-                let is_whole = |at: &&Literal| Operator::Equal.apply(codec.decode(at.value()), at.value());
-                let counts = Vec::from_iter(constants.iter().filter(is_whole).filter_map(|at| column.spelt(at)));
-                self.among(&column.text, SqlType::Int, &counts)?
+                let counts = constants.iter().filter(|at| is_whole(codec, at)).filter_map(|at| column.spelt(at));
+                self.among(&column.text, SqlType::Int, &Vec::from_iter(counts))?
             }
             (Some(Codec::Single), _) => self.joined(false, constants, &|sql, constant| {
                 let least = sql.order_single(Operator::GreaterOrEqual, column, constant)?;
@@ -195,18 +196,17 @@ impl Translator<'_> {
     ) -> Attempt<Option<Predicate>> {
         match column.stored.codec() {
             Some(codec @ Codec::Count(_)) => {
-                let is_whole = Operator::Equal.apply(codec.decode(constant.value()), constant.value());
-                let (operator, count) =
-                    (if is_whole { operator } else { against_floor(operator) }, column.spelt(constant));
-                self.order_exactly(operator, &column.as_number(SqlType::Int), &count.ok_or_else(malformed)?).map(Some)
+                let operator = if is_whole(codec, constant) { operator } else { against_floor(operator) };
+                let count = column.spelt(constant).ok_or_else(malformed)?;
+                self.order_exactly(operator, &column.as_number(SqlType::Int), &count).map(Some)
             }
             Some(Codec::Single) => self.order_single(operator, column, constant).map(Some),
             _ => Ok(None),
         }
     }
 
-    /// The bound is the last double on its side that reads as the constant would, so it also fits a column of doubles,
-    /// which is all that SQLite has.
+    /// Many doubles read as one single, so this compares the column with the double at which the answer changes. That is
+    /// right for a column of doubles too, which is all that SQLite has.
     fn order_single(&mut self, operator: Operator, column: &StoredColumn, constant: &Literal) -> Attempt<Predicate> {
         let Literal::Float(float) = *constant else { return Err(malformed()) };
         let is_from_below = matches!(operator, Operator::Less | Operator::GreaterOrEqual);
@@ -230,13 +230,13 @@ impl Translator<'_> {
         let Some((SqlValue { of, column: Some(column), .. }, constant)) = value.zip(constant) else { return Ok(None) };
         let (of, encoded) = match (column.spelt(constant), constant) {
             (Some(count @ Literal::Int(_)), _) => (SqlType::Int, count),
-            (Some(text), _) => (SqlType::Text, text),
-            (None, &Literal::Float(float)) if (float as f32).is_infinite() => {
+            (Some(text @ Literal::String(_)), _) => (SqlType::Text, text),
+            (_, &Literal::Float(float)) if (float as f32).is_infinite() => {
                 return Err(format!("it cannot store {} in single precision", quote(&constant.to_string())));
             }
             // The shortest decimal of the greatest single lies above it, where MySQL finds it out of range.
-            (None, &Literal::Float(float)) if self.profile.has_singles => (of, Literal::Float((float as f32).into())),
-            (None, _) => (of, self.storable(field.of.base, constant)?),
+            (_, &Literal::Float(float)) if self.profile.has_singles => (of, Literal::Float((float as f32).into())),
+            _ => (of, self.storable(field.of.base, constant)?),
         };
         Ok(Some(self.column_parameter(&column, of, encoded)))
     }
@@ -251,11 +251,12 @@ impl Translator<'_> {
         }
     }
 
-    /// The two columns themselves, if they have one form in which values compare as they do once they are read.
+    /// The two bare columns, if comparing them gives the same answer as comparing their fields' values.
     pub(super) fn alike<'v>(&self, one: &'v SqlValue, other: &'v SqlValue) -> Attempt<Option<[&'v str; 2]>> {
         self.require_comparable([one, other].map(|value| value.stored() == Some(&Stored::Single)))?;
         let is_alike = one.stored().is_some_and(|form| {
-            other.stored() == Some(form) && one.of != SqlType::Text && !matches!(form, Stored::Hex | Stored::Text)
+            other.stored() == Some(form)
+                && matches!(form, Stored::Zoneless | Stored::Seconds | Stored::Milliseconds | Stored::Bytes)
         });
         Ok(is_alike.then(|| [one.raw(), other.raw()]))
     }
@@ -305,6 +306,11 @@ pub(super) fn joins_by_case(near: &SqlValue, far: &SqlValue) -> bool {
 pub(super) fn unjoined_cases(near: &SqlValue, far: &SqlValue) -> Vec<String> {
     let test = |case| format!("{0} = {case}({1}) AND {0} <> {1}", far.raw(), near.raw());
     if joins_by_case(near, far) { ["lower", "upper"].map(test).into() } else { Vec::new() }
+}
+
+/// Whether the time is a whole number of the count's unit.
+fn is_whole(count: Codec, at: &Literal) -> bool {
+    Operator::Equal.apply(count.decode(at.value()), at.value())
 }
 
 pub(super) fn is_finite_count(count: &str) -> String {

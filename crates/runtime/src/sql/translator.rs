@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use policy_ir::{Literal, Model, Node, Origin, Schema, ticks};
+use policy_ir::{Field, Literal, Model, Node, Origin, Schema, ticks};
 
 use super::SqlOptions;
 use super::dialects::{Profile, Syntax};
@@ -75,8 +75,8 @@ pub(super) struct Translator<'a> {
     pub(super) is_selective: bool,
     /// Whether a subquery has read the statement's own table.
     pub(super) reads_own_table: bool,
-    /// The columns read from that table anywhere, on a database whose statements see their own changes.
-    pub(super) own_columns: Vec<(&'a Model, &'a str)>,
+    /// The fields read from that table anywhere, on a database whose statements see their own changes.
+    pub(super) own_fields: Vec<(&'a Model, &'a Field)>,
     alias_prefix: char,
     aliases: usize,
     text_bytes: usize,
@@ -114,7 +114,7 @@ impl<'a> Translator<'a> {
             nesting: 0,
             is_selective: false,
             reads_own_table: false,
-            own_columns: Vec::new(),
+            own_fields: Vec::new(),
             // A subquery's alias must not hide the row's.
             alias_prefix: if name.starts_with(['r', 'R']) { 't' } else { 'r' },
             aliases: 0,

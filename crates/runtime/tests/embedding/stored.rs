@@ -96,6 +96,16 @@ fn writes_give_integers_back() {
 }
 
 #[test]
+fn a_caller_who_skips_all_checks_gets_the_stored_forms_too() {
+    let policy = policy("");
+    let (create, update) = (policy.action("item", "create").unwrap(), policy.action("item", "update").unwrap());
+    let caller = policy.skip_all_checks("a migration");
+    let row = caller.create(&create, json!({"ends": "1970-01-02"})).unwrap();
+    assert_eq!(row, json!({"ends": 86_400}));
+    assert_eq!(caller.patch(&update, &row, json!({"seen": "1970-01-01"})).unwrap(), json!({"ends": 86_400, "seen": 0}));
+}
+
+#[test]
 fn an_integer_fits_no_time_without_a_form() {
     #[derive(Record)]
     struct Event {

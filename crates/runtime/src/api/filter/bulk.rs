@@ -82,7 +82,7 @@ impl<R> BulkUpdate<R> {
         sent: Map<String, Json>,
         trace: Option<&mut Trace>,
     ) -> Result<(Ruling, BulkUpdate<R>), Error> {
-        let Selection { ruling, sieve, kept, assigned } = checkers.main.select(caller.asking(), question, trace)?;
+        let Selection { mut ruling, sieve, kept, assigned } = checkers.main.select(caller.asking(), question, trace)?;
         let (rows, mut writes) = (checkers.rows(), Vec::new());
         for (key, json) in sent {
             let field = rows.field_of(&key);
@@ -101,7 +101,13 @@ impl<R> BulkUpdate<R> {
         }
         for Write { field, json, literal, .. } in &mut writes {
             let encoded = || rows.field((*field)?)?.codec()?.encode(literal.as_ref()?.value());
-            encoded().into_iter().for_each(|encoded| *json = encoded.to_json());
+            let Some(encoded) = encoded().map(|encoded| encoded.to_json()) else { continue };
+            // A plain `allow` tells the host to write the patch as it was sent.
+            let is_as_sent = *json == encoded || json.is_number() && json.as_f64() == encoded.as_f64();
+            if !is_as_sent && ruling.is_allow() {
+                ruling = Ruling::CONDITIONAL;
+            }
+            *json = encoded;
         }
         // The order of a JSON object's keys depends on a feature of serde_json that any crate can turn on.
         writes.sort_by_key(|write| write.field.unwrap_or(u32::MAX));

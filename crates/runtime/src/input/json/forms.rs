@@ -52,7 +52,7 @@ pub(super) fn help(base: Base) -> &'static str {
     }
 }
 
-/// The same for the spelling that a column has.
+/// Continues that help for a field with a `stored` form.
 pub(super) fn stored_help(codec: Codec) -> &'static str {
     match codec {
         Codec::Count(1) => ", or as whole seconds since 1970, up to the year 9999",

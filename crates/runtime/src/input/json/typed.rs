@@ -166,6 +166,8 @@ impl<'r> Typed<'r> {
             }
             base => codec.parse(bare).map(Datum::scalar).or_else(|| forms::from_text(base, bare)),
         };
+        // A zone can move a time past the year 9999. Once written as an integer, it could never be read again.
+        let read = read.filter(|datum| !matches!(datum, Datum::Timestamp(at) if !at.has_text()));
         read.ok_or_else(|| self.mismatch(quote(text)))
     }
 

@@ -180,7 +180,7 @@ impl Syntax for MySql {
     fn column_form(&self, stored: &Stored) -> Attempt<Option<ColumnForm>> {
         Ok(Some(match stored {
             Stored::Padded => ColumnForm::new("RTRIM(@)"),
-            Stored::Single => ColumnForm::new("@"),
+            Stored::Single => ColumnForm::new("CAST(@ AS FLOAT)"),
             Stored::Seconds => ColumnForm::new(count_key!("1.0")),
             Stored::Milliseconds => ColumnForm::new(count_key!("0.001")),
             Stored::Bytes => {
@@ -317,6 +317,8 @@ impl Syntax for MySql {
         let is_ascii = constants.iter().filter_map(text_of).all(str::is_ascii);
         let lookup = match column.of {
             Text if !sql.can_list(constants.len()) => return Ok(None),
+            // A `VARCHAR` that is declared `padded` keeps its spaces, and under MySQL's default collation they count.
+            Text if sql.is_denying && column.column.is_some() => return Ok(None),
             // Beside a column of numbers, MySQL would take a bare parameter for a number, and then put it in the column's
             // place in the exact test too. "10x" would so equal 10.
             Text if is_ascii && constants.len() == 1 && column.column.is_none() => {

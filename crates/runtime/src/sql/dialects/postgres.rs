@@ -109,7 +109,7 @@ impl Syntax for Postgres {
                 ColumnForm::new("@::text").cast("", &format!("::text::{}", text_type(Some(stored))?))
             }
             Stored::Varchar => return Ok(None),
-            Stored::Single => held("CAST(@ AS float8)", ColumnForm::new("@")),
+            Stored::Single => held("CAST(@ AS float8)", ColumnForm::new("CAST(@ AS float4)")),
             Stored::Zoneless => {
                 let is_moved = "pg_typeof(@) = 'timestamptz'::regtype AND @ <> @::timestamp AT TIME ZONE 'UTC'";
                 let form = ColumnForm::doubted("(@::timestamp AT TIME ZONE 'UTC')", is_moved);
