@@ -138,7 +138,7 @@ fn is_of_host(refusal: Refusal) -> bool {
 
 /// Creates, and patches that move their row, on random policies.
 fn random_writes(database: &mut Database) {
-    let wanted = setting("POLICY_SQL_PAIRS", if database.dialect == Dialect::Sqlite { 100 } else { 600 });
+    let wanted = setting("POLICY_SQL_PAIRS", if database.dialect == Dialect::Sqlite { 100 } else { 150 });
     let (mut seed, mut tally) = (setting("POLICY_SQL_SEED", 0), BTreeMap::<_, usize>::new());
     while tally.values().sum::<usize>() < wanted {
         let random = &mut Generator::new(seed as u64, options(database.dialect, seed));

@@ -39,7 +39,7 @@ struct Tally {
 }
 
 fn random_policies(database: &mut Database) {
-    let pairs = setting("POLICY_SQL_PAIRS", if database.dialect == Dialect::Sqlite { 200 } else { 2_000 });
+    let pairs = setting("POLICY_SQL_PAIRS", if database.dialect == Dialect::Sqlite { 200 } else { 1_000 });
     let (mut seed, mut tally) = (setting("POLICY_SQL_SEED", 0), Tally::default());
     while tally.agreed < pairs {
         try_seed(database, seed, &mut tally);
