@@ -5,6 +5,7 @@
 mod embedding {}
 
 #[cfg(doctest)]
+#[allow(rustdoc::invalid_codeblock_attributes, reason = "`file=` is for the test of the page's commands")]
 #[doc = include_str!("../../../docs/databases.md")]
 mod databases {}
 

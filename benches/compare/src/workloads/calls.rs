@@ -90,7 +90,8 @@ pub fn relations(targets: &mut Targets) -> Fallible<()> {
 pub fn hierarchy(_: &mut Targets) -> Fallible<()> {
     let (guard, requests) = (folders::Guard::new()?, folders::reads());
     let by_hand = |request: &folders::Read| is_some(folders::read_by_hand(request));
-    pair("`read` inherited through a chain of 5 folders", &requests, by_hand, |request| is_ok(guard.read(request)))?.run();
+    pair("`read` inherited through a chain of 5 folders", &requests, by_hand, |request| is_ok(guard.read(request)))?
+        .run();
     Ok(())
 }
 
