@@ -187,9 +187,10 @@ impl<'a> ChangeReader<'a, '_> {
         let is_mysql = self.engines.contains(&Engine::MySql) && tokens.0.len() > 2;
         Some(if tokens.eat("SET SCHEMA") {
             Change::SetSchema(tokens.name()?)
-        } else if tokens.starts_with(IDLE_ACTIONS) || (is_mysql && tokens.starts_with("DROP PARTITION")) {
-            Change::Nothing
-        } else if tokens.starts_with("ALTER INDEX") && tokens.has("VISIBLE|INVISIBLE|IGNORED") {
+        } else if tokens.starts_with(IDLE_ACTIONS)
+            || is_mysql && tokens.starts_with("DROP PARTITION")
+            || tokens.starts_with("ALTER INDEX") && tokens.has("VISIBLE|INVISIBLE|IGNORED")
+        {
             Change::Nothing
         } else if tokens.eat("ADD") {
             self.added(tokens)?
