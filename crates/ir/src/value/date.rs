@@ -37,6 +37,7 @@ impl Date {
 
     #[doc(hidden)]
     pub fn parse(text: &str) -> Option<Date> {
+        // Such text is too short for a time of day, and long enough for both infinities.
         Date::starting_at(Timestamp::parse(text).filter(|_| text.len() <= "2026-03-31".len())?)
     }
 }

@@ -149,6 +149,39 @@ fn an_explanation_names_the_acl_string_behind_a_delegation() {
 }
 
 #[test]
+fn an_explanation_shows_no_restrictions_list_behind_a_delegation() {
+    for (restriction, id) in [("deny", 5), ("deny", 4242), ("allow", 5), ("allow", 17)] {
+        let policy = compile(&format!(
+            "user {{ id: Int? }}
+            model folder {{ id: Int key, parent_id: Int?, parent: folder? by parent_id }}
+            allow read on folder
+            restrict read on folder {restriction} [17, 2323, 4242]
+            allow list on folder when {{ _can: read }}
+            allow list on folder when {{ parent: {{ _can: read }} }}"
+        ));
+        let row = json!({"id": 2, "parent_id": 1, "parent": {"id": 1, "parent_id": null}});
+        let request = json!({"user": {"id": id}, "action": "list", "model": "folder", "row": row}).to_string();
+        let shown = policy.request(&request).unwrap().explain().to_string();
+        assert!(shown.contains("_can read") && !shown.contains("2323"), "{shown}");
+    }
+}
+
+#[test]
+fn an_explanation_follows_rows_whose_long_keys_start_alike() {
+    let policy = compile(
+        "model folder { id: String key, open: Bool, parent_id: String?, parent: folder? by parent_id }
+        allow read on folder when [{ open: true }, { parent: { _can: read } }]",
+    );
+    let inside = |parent: Value, number| {
+        let id = format!("{}{number}", "x".repeat(200));
+        json!({"id": id, "open": parent.is_null(), "parent_id": parent["id"], "parent": parent})
+    };
+    let read = policy.action::<Value>("folder", "read").unwrap();
+    let shown = policy.anonymous_caller().explain(&read, &(0..4).fold(Value::Null, inside)).to_string();
+    assert_eq!(shown.matches("_can read").count(), 3, "{shown}");
+}
+
+#[test]
 fn a_row_without_its_column_is_told_to_give_it_as_null() {
     let request = json!({"user": null, "action": "read", "model": "folder", "row": {"id": 1, "owner_id": 7}});
     let message = compile(FOLDERS).decide(&request.to_string()).message().unwrap();

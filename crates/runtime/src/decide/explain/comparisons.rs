@@ -1,6 +1,6 @@
 //! Finds the comparisons that settle a condition, and describes them with their values.
 
-use policy_ir::{Error, Quantifier};
+use policy_ir::{Error, Quantifier, RuleKind};
 
 use super::build::Explainer;
 use super::{ComparisonTrace, OperandTrace, Place, Side};
@@ -40,6 +40,11 @@ impl<'a> Explainer<'a> {
             Expression::Loop(quantifier, list, _) => (quantifier.as_str(), list, None),
             _ => return Ok(()),
         };
+        // `_can` leads into restrictions, whose lists are never shown.
+        let rule = graph.origin(inner).rule.and_then(|rule| self.asking.book.loaded.rules.get(rule));
+        if rule.is_some_and(|rule| rule.kind == RuleKind::Restrict) {
+            return Ok(());
+        }
         let comparison = ComparisonTrace {
             place: Place::of(graph.origin(inner).span, &self.asking.book.loaded),
             side: match (self.side(left), right.and_then(|right| self.side(right))) {

@@ -1,6 +1,6 @@
 //! Explains `_can` and recursive `let`s, by following them from row to row.
 
-use policy_ir::{Error, Predicate, Root, Value, at};
+use policy_ir::{Error, Field, Literal, Predicate, Root, Value, at};
 
 use super::build::Explainer;
 use super::comparisons::Element;
@@ -14,7 +14,8 @@ pub(super) struct Entered {
     /// The path to the row, as in `model.folder.parent`.
     pub name: String,
     definition: u32,
-    key: String,
+    /// `None` for a row that lacks its key, or has none.
+    key: Option<Vec<Literal>>,
     /// As [`Linked::rank`] gives it.
     rank: Option<i64>,
 }
@@ -76,13 +77,13 @@ impl<'a> Explainer<'a> {
                     return Ok(());
                 };
                 let (key, rank) = (self.key(item, definition.model), Linked::rank(item.value, number));
-                // A later finding is no reason for an earlier one, and a cycle is followed only once.
+                // A row that was found to hold after the outer one is not why that one does. A cycle is followed once.
                 let is_later =
                     self.inside.last().and_then(|outer| outer.rank.zip(rank)).is_some_and(|(outer, own)| own >= outer);
-                if is_later || self.inside.iter().any(|it| it.definition == number && it.key == key && key != "{}") {
+                if is_later || key.is_some() && self.inside.iter().any(|it| it.definition == number && it.key == key) {
                     return Ok(());
                 }
-                left.value = Some(key.clone());
+                left.value = Some(self.shown_key(item, definition.model));
                 self.inside.push(Entered {
                     name: left.name.clone().unwrap_or_default(),
                     definition: number,
@@ -100,12 +101,21 @@ impl<'a> Explainer<'a> {
         }
     }
 
-    /// As in `{id: 7}`.
-    fn key(&self, row: Item<'_>, model: u32) -> String {
-        let fields = (0..).zip(self.asking.book.loaded.schema().model_fields(model)).filter(|(_, field)| field.key);
-        let values = fields
-            .map(|(index, field)| (field, row.at(&[index]).value))
-            .filter(|(_, value)| !matches!(value, Value::Missing));
+    fn key_values(&self, row: Item<'a>, model: u32) -> impl Iterator<Item = (&'a Field, Value<'a>)> {
+        let schema = self.asking.book.loaded.schema();
+        let fields = at(&schema.models, model).into_iter().flat_map(|model| schema.keys(model.record));
+        fields.map(move |(index, field)| (field, row.at(&[index]).value))
+    }
+
+    fn key(&self, row: Item<'a>, model: u32) -> Option<Vec<Literal>> {
+        let values =
+            self.key_values(row, model).map(|(_, value)| Literal::from_value(value).filter(|_| !value.is_null()));
+        values.collect::<Option<Vec<_>>>().filter(|key| !key.is_empty())
+    }
+
+    /// As in `{id: 7}`, with long values cut short.
+    fn shown_key(&self, row: Item<'a>, model: u32) -> String {
+        let values = self.key_values(row, model).filter(|(_, value)| !matches!(value, Value::Missing));
         let entries =
             values.map(|(field, value)| format!("{}: {}", policy_ir::printable(&field.name), value.abridged()));
         format!("{{{}}}", entries.collect::<Vec<_>>().join(", "))
