@@ -193,3 +193,20 @@ fn postgres_tests_a_row_again_that_changed_while_a_write_waited() {
     });
     assert_eq!(names(&mut first, &filter(&policy, "list")), ["b"]);
 }
+
+/// Whether MySQL picks the faulty plan depends on its statistics, so this looks for what rules that plan out.
+#[test]
+fn mysql_makes_no_semijoin_around_an_uncached_subquery() {
+    let (policy, _) = crate::tables::compile(
+        r#"model project { id: Int key, open: Bool, tags: [String] }
+        model task { project_id: Int, project: project by project_id }
+        allow list on task when { project.tags: { _some: { _neq: "old" } } }
+        allow read on task when { project.open: true }"#,
+    );
+    let is_apart = |action| {
+        let filter = policy.anonymous_caller().filter(&policy.action::<serde_json::Value>("task", action).unwrap());
+        let sql = filter.unwrap().to_sql(policy_runtime::Dialect::MySql).unwrap();
+        sql.text().contains("IN (SELECT /*+ NO_SEMIJOIN() */")
+    };
+    assert_eq!([is_apart("list"), is_apart("read")], [true, false]);
+}

@@ -67,7 +67,8 @@ impl<'a> Translator<'a> {
         }
         let (with, keys) = (self.syntax.with_recursive(&recursion), key.into_iter().zip(start).map(<[_; 2]>::from));
         let table = format!("({}) AS {name}", found.join(" UNION ALL "));
-        Ok((self.key_among(&with, &table, &Vec::from_iter(keys))? + ")").into())
+        let select = with + self.select_word(&table);
+        Ok((self.key_among(&select, &table, &Vec::from_iter(keys))? + ")").into())
     }
 
     /// Every row that the open subqueries can be on, from `FROM` on. Not every database lets a recursive table read the

@@ -172,7 +172,8 @@ impl<'a> Translator<'a> {
         (self.row, self.subqueries, self.has_few_rows) = (outer_row, outer_subqueries, has_few_rows);
         let with = self.syntax.with_recursive(&recursion);
         let present = member.key.first().ok_or_else(malformed)?;
-        Ok(format!("{} WHERE {} IS NOT NULL)", self.key_among(&with, &cycle.name, &keys)?, present.raw()).into())
+        Ok(format!("{} WHERE {} IS NOT NULL)", self.key_among(&(with + "SELECT "), &cycle.name, &keys)?, present.raw())
+            .into())
     }
 
     fn cycle(&mut self, cycle: u32) -> Attempt<Cycle<'a>> {

@@ -69,7 +69,7 @@ pub(super) struct Profile {
     /// A table whose `value`s are the usual spellings of a UUID, if an index tells them apart.
     pub uuid_spellings: Option<Template>,
     /// Keeps a subquery out of a cache that takes two outer texts for the same where their collation does.
-    pub uncached: Option<&'static str>,
+    pub uncached: Option<Uncached>,
     /// Whether a costly value is better named once, in a derived table that reads the outer row, than repeated.
     pub names_values: bool,
     /// Whether a subquery on a list is a `COUNT(*)`, and not an `EXISTS`.
@@ -82,6 +82,13 @@ pub(super) struct Profile {
     pub recurses_in_assignments: bool,
     /// Whether an assignment sees the values given by those on its left.
     pub assigns_in_turn: bool,
+}
+
+pub(super) struct Uncached {
+    /// Is always true, and goes into that subquery's `WHERE`.
+    pub test: &'static str,
+    /// Starts every subquery that holds the test, however deep.
+    pub select_around: &'static str,
 }
 
 /// When a relation is `key IN (SELECT key FROM related ...)`, since `EXISTS` would try every row of the outer table.

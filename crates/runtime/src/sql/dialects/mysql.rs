@@ -2,7 +2,7 @@
 
 use policy_ir::{Base, Field, Literal, Operator, Stored, Type, ticks};
 
-use super::{KeyLookup, Profile, Syntax, TestKind, is_plain_key};
+use super::{KeyLookup, Profile, Syntax, TestKind, Uncached, is_plain_key};
 use crate::sql::arithmetic::{ExactNumbers, Scaling};
 use crate::sql::compare::SqlType::{self, Bool, Day, Decimal, Float, Instant, InstantText, Int, Ip, Text, Uuid};
 use crate::sql::compare::{SqlValue, text_of};
@@ -126,7 +126,11 @@ static PROFILE: Profile = Profile {
     uuid_spellings: None,
     // MariaDB would give "ACME" the cached answer for "acme". MySQL would give every row the first one's answer
     // where only JSON_TABLE reads the outer row. Neither caches a subquery that calls RAND.
-    uncached: Some("RAND() < 2"),
+    uncached: Some(Uncached {
+        test: "RAND() < 2",
+        // MySQL tries a condition that calls RAND at the last table of a join, where a semijoin has left the row behind.
+        select_around: "SELECT /*+ NO_SEMIJOIN() */ ",
+    }),
     names_values: false,
     // An EXISTS may be rewritten as a join, which can lose sight of the row that JSON_TABLE reads.
     counts_elements: true,

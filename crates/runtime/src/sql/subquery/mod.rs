@@ -212,7 +212,7 @@ impl<'a> Translator<'a> {
     /// Closes the innermost subquery: how many of its rows meet the predicate.
     pub(super) fn close_counting(&mut self, body: Predicate) -> Attempt<String> {
         let (subquery, body) = self.pop(body)?;
-        Ok(self.select("(SELECT COUNT(*) ", subquery, body)? + ")")
+        Ok(self.select(["(", "COUNT(*) "], subquery, body)? + ")")
     }
 
     pub(super) fn pop(&mut self, body: Predicate) -> Attempt<(Subquery<'a>, Predicate)> {
@@ -229,15 +229,21 @@ impl<'a> Translator<'a> {
         }
         let (subquery, body) = self.pop(body)?;
         if !negated && self.starts_from_related(&subquery) {
-            return Ok((self.key_among("", &subquery.from, &subquery.keys)? + " WHERE " + &body.text + ")").into());
+            let among = self.key_among(self.select_word(&body.text), &subquery.from, &subquery.keys)?;
+            return Ok((among + " WHERE " + &body.text + ")").into());
         }
         let (start, end) = match (subquery.is_on_list && self.profile.counts_elements, negated) {
-            (true, true) => ("(SELECT COUNT(*) ", ") = 0"),
-            (true, false) => ("(SELECT COUNT(*) ", ") > 0"),
-            (false, true) => ("NOT EXISTS (SELECT 1 ", ")"),
-            (false, false) => ("EXISTS (SELECT 1 ", ")"),
+            (true, true) => (["(", "COUNT(*) "], ") = 0"),
+            (true, false) => (["(", "COUNT(*) "], ") > 0"),
+            (false, true) => (["NOT EXISTS (", "1 "], ")"),
+            (false, false) => (["EXISTS (", "1 "], ")"),
         };
         Ok((self.select(start, subquery, body)? + end).into())
+    }
+
+    /// The `SELECT` of a subquery that holds this text.
+    pub(super) fn select_word(&self, text: &str) -> &'static str {
+        self.profile.uncached.as_ref().filter(|it| text.contains(it.test)).map_or("SELECT ", |it| it.select_around)
     }
 
     /// Whether the related rows are better found first, and the outer ones by their keys.
@@ -250,11 +256,12 @@ impl<'a> Translator<'a> {
         is_wanted && !self.has_few_rows && !subquery.is_correlated && !subquery.keys.is_empty()
     }
 
-    /// Follows the start of a subquery with its `FROM` and its `WHERE`.
-    fn select(&self, start: &str, mut subquery: Subquery<'a>, body: Predicate) -> Attempt<String> {
-        let uncached = self.profile.uncached.filter(|_| subquery.reads_outer_text).map(String::from);
+    /// A subquery as far as the end of its `WHERE`, given what stands before and after its `SELECT`.
+    fn select(&self, [before, after]: [&str; 2], mut subquery: Subquery<'a>, body: Predicate) -> Attempt<String> {
+        let uncached =
+            self.profile.uncached.as_ref().filter(|_| subquery.reads_outer_text).map(|it| it.test.to_owned());
         let body = uncached.into_iter().fold(self.linked(&mut subquery, false, body)?, Predicate::and);
-        Ok(concat([start, "FROM ", &subquery.from, " WHERE ", &body.text]))
+        Ok(concat([before, self.select_word(&body.text), after, "FROM ", &subquery.from, " WHERE ", &body.text]))
     }
 
     /// Adds what picks out the subquery's rows to its body. `is_backwards` if the related row is found first.
@@ -297,8 +304,8 @@ impl<'a> Translator<'a> {
         matches!(of, SqlType::InstantText | SqlType::Decimal | SqlType::Ip) && self.syntax.exact(of) != "@"
     }
 
-    /// `keys IN (SELECT keys FROM table`, where `with` may stand before the `SELECT`.
-    pub(super) fn key_among(&mut self, with: &str, table: &str, keys: &[[SqlValue; 2]]) -> Attempt<String> {
+    /// `keys IN (SELECT keys FROM table`, where `select` is that word and any `WITH` before it.
+    pub(super) fn key_among(&mut self, select: &str, table: &str, keys: &[[SqlValue; 2]]) -> Attempt<String> {
         let (mut outer, mut inner, mut from, mut pairs) = (String::new(), String::new(), table.to_owned(), 0);
         let mut add = |near: &str, far: &str| {
             pairs += 1;
@@ -325,6 +332,6 @@ impl<'a> Translator<'a> {
             }
         }
         let (open, close) = if pairs == 1 { ("", "") } else { ("(", ")") };
-        Ok(concat([open, &outer, close, " IN (", with, "SELECT ", &inner, " FROM ", &from]))
+        Ok(concat([open, &outer, close, " IN (", select, &inner, " FROM ", &from]))
     }
 }
